@@ -1,0 +1,1 @@
+"""Bytes on a wire: frames, messages, ports, and the host side of the protocol."""
