@@ -1,0 +1,92 @@
+"""The bundle: all that a board needs, in one file. docs/bundle.md is the specification."""
+
+import hashlib
+import math
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.archive import ArchiveFormat, pack_array, unpack_array
+from edge_runtime.design import DetectorDesign
+
+BUNDLE = ArchiveFormat("bundle", 1, max_bytes=64 * 2**20, made_by="ictalink quantize")
+
+TOLERANCE_STEPS = 2
+"""How far engines may differ in the int8 output. They round sums and averages differently."""
+
+
+def to_int8(values: NDArray[Any], scale: float) -> NDArray[np.int8]:
+    return np.asarray(np.rint(values / np.float32(scale)).clip(-128, 127), np.int8)
+
+
+@dataclass(frozen=True)
+class SelfTest:
+    """Inputs with the integer graph's outputs, and a window of microvolts with its input."""
+
+    inputs: NDArray[np.int8]
+    outputs: NDArray[np.int8]
+    signal: NDArray[np.float32]
+    signal_input: NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class Bundle:
+    design: DetectorDesign
+    input_scale: float
+    output_scale: float
+    tflite: bytes
+    onnx: bytes
+    self_test: SelfTest
+
+    def quantize_input(self, features: NDArray[Any]) -> NDArray[np.int8]:
+        return to_int8(self.design.scaling(features), self.input_scale)
+
+    def probability(self, output: int) -> float:
+        return 1 / (1 + math.exp(-output * self.output_scale))
+
+    def pack(self) -> bytes:
+        manifest = {
+            **self.design.manifest(),
+            "input": {"shape": (1, *self.design.front_end.shape), "scale": self.input_scale},
+            "output": {"shape": (1, 1), "scale": self.output_scale},
+        }
+        members = {"model.tflite": self.tflite, "model.onnx": self.onnx, **self.design.members()}
+        for name, array in vars(self.self_test).items():
+            members[f"self_test/{name}.npy"] = pack_array(array)
+        return BUNDLE.pack(manifest, members)
+
+
+@dataclass(frozen=True)
+class BundleFile:
+    """A bundle with the bytes that it came from, by which host and device know it."""
+
+    bundle: Bundle
+    data: bytes
+    origin: str
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @classmethod
+    def read(cls, path: Path) -> "BundleFile":
+        return cls.parse(BUNDLE.read(path), str(path))
+
+    @classmethod
+    def parse(cls, data: bytes, origin: str) -> "BundleFile":
+        with BUNDLE.unpack(data, origin) as (manifest, members):
+            arrays = (unpack_array(members[f"self_test/{f.name}.npy"]) for f in fields(SelfTest))
+            bundle = Bundle(
+                design=DetectorDesign.unpack(manifest, members),
+                input_scale=float(manifest["input"]["scale"]),
+                output_scale=float(manifest["output"]["scale"]),
+                tflite=members["model.tflite"],
+                onnx=members["model.onnx"],
+                self_test=SelfTest(*arrays),
+            )
+            if not (bundle.input_scale > 0 and 0 < bundle.output_scale <= 1):
+                raise ValueError("its scales are out of range")
+        return cls(bundle, data, origin)

@@ -1,0 +1,57 @@
+"""What a checkpoint and a bundle share: all of a detector but its network's weights."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from edge_runtime.alarm import AlarmRule
+from edge_runtime.archive import pack_array, unpack_array
+from edge_runtime.frontend import FrontEndSpec, Scaling
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a model learnt from. `records` maps each name to a fingerprint of its signal."""
+
+    patient: str
+    records: dict[str, str]
+    simulated: bool
+    lowest_rate_hz: float
+    seed: int
+
+
+@dataclass(frozen=True)
+class DetectorDesign:
+    model: str
+    front_end: FrontEndSpec
+    scaling: Scaling
+    rule: AlarmRule
+    training: Provenance
+
+    def manifest(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "front_end": self.front_end.to_json(),
+            "alarm_rule": asdict(self.rule),
+            "training": asdict(self.training),
+        }
+
+    def members(self) -> dict[str, bytes]:
+        return {
+            "scaling/mean.npy": pack_array(self.scaling.mean),
+            "scaling/spread.npy": pack_array(self.scaling.spread),
+        }
+
+    @classmethod
+    def unpack(cls, manifest: Mapping[str, Any], members: Mapping[str, bytes]) -> "DetectorDesign":
+        front_end = FrontEndSpec.from_json(manifest["front_end"])
+        mean, spread = (unpack_array(members[f"scaling/{n}.npy"]) for n in ("mean", "spread"))
+        if not mean.shape == spread.shape == front_end.shape:
+            raise ValueError("the scaling does not fit the front end")
+        return cls(
+            model=str(manifest["model"]),
+            front_end=front_end,
+            scaling=Scaling(mean, spread),
+            rule=AlarmRule(**manifest["alarm_rule"]),
+            training=Provenance(**manifest["training"]),
+        )

@@ -1,0 +1,75 @@
+"""The detection path: samples, features, the int8 network, the alarm rule."""
+
+from collections.abc import Iterator
+from time import perf_counter_ns
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.alarm import Alarm
+from edge_runtime.bundle import TOLERANCE_STEPS, BundleFile
+from edge_runtime.engines import load_engine
+from edge_runtime.frontend import FrontEnd
+from edge_runtime.windows import second_start
+from firmware_bridge.errors import InputError
+from firmware_bridge.messages import Decision, SignalFormat
+
+
+class LoadedModel:
+    """A bundle on an engine. It exists only once it has passed the bundle's self-test there."""
+
+    def __init__(self, file: BundleFile, engine_name: str) -> None:
+        self.bundle = file.bundle
+        self.sha256 = file.sha256
+        try:
+            self.engine = load_engine(engine_name, tflite=self.bundle.tflite, onnx=self.bundle.onnx)
+            self._self_test()
+        except Exception as error:  # The engines share no narrower class of error.
+            raise InputError(
+                f"{file.origin} fails its self-test on the {engine_name} engine ({error}).\n"
+                "Try another --engine, or make the bundle again with `ictalink quantize`."
+            ) from error
+
+    def _self_test(self) -> None:
+        test = self.bundle.self_test
+        for tensor, expected in zip(test.inputs, test.outputs.tolist(), strict=True):
+            if abs((output := self.engine(tensor)) - expected) > TOLERANCE_STEPS:
+                raise ValueError(f"output {output} where {expected} is expected")
+        tensor = self.bundle.quantize_input(self.bundle.design.front_end.transform(test.signal))
+        if np.abs(tensor.astype(np.int16) - test.signal_input).max() > 1:
+            raise ValueError("the features of its test signal differ")
+
+
+class Detector:
+    """One stream through one model. Raises ValueError if the source lacks a channel."""
+
+    def __init__(self, model: LoadedModel, source: SignalFormat) -> None:
+        self._model = model
+        self._rate_hz = source.rate_hz
+        self._front_end = FrontEnd(model.bundle.design.front_end, source)
+        self._alarm = Alarm(model.bundle.design.rule)
+
+    def push(self, block: NDArray[Any], first_sample: int | None = None) -> Iterator[Decision]:
+        """Take a block (instants × columns), and decide on each second that it completes."""
+        bundle = self._model.bundle
+        arrived = began = perf_counter_ns()
+        for window, features in self._front_end.push(block, first_sample):
+            tensor = bundle.quantize_input(features)
+            prepared = perf_counter_ns()
+            output = self._model.engine(tensor)
+            inferred = perf_counter_ns()
+            probability = bundle.probability(output)
+            positive = probability >= bundle.design.rule.threshold
+            yield Decision(
+                window=window,
+                end_sample=second_start(window + 1, self._rate_hz),
+                output=output,
+                positive=positive,
+                alarm=self._alarm.update(window, positive),
+                probability=probability,
+                features_ns=prepared - began,
+                inference_ns=inferred - prepared,
+                total_ns=perf_counter_ns() - arrived,
+            )
+            began = perf_counter_ns()

@@ -1,0 +1,87 @@
+"""The inference engines, behind one call: an int8 input in, an int8 logit out."""
+
+import os
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.extras import require_extra
+from firmware_bridge.errors import InputError
+
+Engine = Callable[[NDArray[np.int8]], int]
+
+# In order of preference. Each is imported only when it is used, to keep the device small.
+_MODULES = {"litert": "ai_edge_litert", "tflite-runtime": "tflite_runtime", "onnx": "onnxruntime"}
+
+
+def installed_engines() -> list[str]:
+    return [name for name, module in _MODULES.items() if find_spec(module) is not None]
+
+
+def choose_engine(name: str = "auto") -> str:
+    """The name of an installed engine: `name`, or for "auto" the preferred one."""
+    installed = installed_engines()
+    if name == "auto":
+        name = installed[0] if installed else "litert"
+    if name == "onnxruntime":
+        name = "onnx"
+    if name not in _MODULES:
+        raise InputError(f"there is no engine {name!r}.\nChoose from auto, {', '.join(_MODULES)}.")
+    if name == "onnx":
+        require_extra("onnx", "the onnx engine")
+    if name not in installed:
+        package = _MODULES[name].replace("_", "-")
+        needs = " 'numpy<2'" if name == "tflite-runtime" else ""
+        raise InputError(
+            f"the {name} engine is not installed. Install it with:\n"
+            f"  {shlex.quote(sys.executable)} -m pip install {package}{needs}"
+        )
+    return name
+
+
+def load_engine(name: str, *, tflite: bytes, onnx: bytes) -> Engine:
+    return _onnx_engine(onnx) if name == "onnx" else _tflite_engine(_MODULES[name], tflite)
+
+
+def _tflite_engine(package: str, model: bytes) -> Engine:
+    module = import_module(f"{package}.interpreter")
+    with _no_native_stderr():  # Both packages use XNNPACK by default, and announce it.
+        interpreter = module.Interpreter(model_content=model, num_threads=1)
+        interpreter.allocate_tensors()
+    source = interpreter.get_input_details()[0]["index"]
+    result = interpreter.get_output_details()[0]["index"]
+
+    def run(tensor: NDArray[np.int8]) -> int:
+        interpreter.set_tensor(source, tensor[None])
+        interpreter.invoke()
+        return int(interpreter.get_tensor(result).item())
+
+    return run
+
+
+def _onnx_engine(model: bytes) -> Engine:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    session = onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
+    source = session.get_inputs()[0].name
+    return lambda tensor: int(session.run(None, {source: tensor[None]})[0].item())
+
+
+@contextmanager
+def _no_native_stderr() -> Iterator[None]:
+    saved, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(null, 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+        os.close(null)

@@ -1,0 +1,22 @@
+"""Tell the user which optional install a command needs."""
+
+import shlex
+import sys
+from importlib.util import find_spec
+
+from firmware_bridge.errors import InputError
+
+_MODULES = {
+    "onnx": ("onnxruntime",),
+    "harness": ("jinja2", "timescoring"),
+    "train": ("torch", "brevitas", "onnx", "onnxruntime", "jinja2", "timescoring"),
+}
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    missing = [module for module in _MODULES[extra] if find_spec(module) is None]
+    if missing:
+        raise InputError(
+            f"{purpose} needs the {extra} extra (missing: {', '.join(missing)}). Install it with:\n"
+            f"  {shlex.quote(sys.executable)} -m pip install 'ictalink[{extra}]'"
+        )

@@ -1,0 +1,85 @@
+"""Reading and writing files so that a failure is explained and leaves nothing half-written."""
+
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from firmware_bridge.errors import InputError
+
+
+def require_file(path: Path) -> int:
+    """Return the size of a file that can be read and is not empty."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder.\nName a file.")
+    if not path.is_file():
+        raise InputError(f"{path} does not exist.\nCheck the path.")
+    if not os.access(path, os.R_OK):
+        raise InputError(f"{path} may not be read by this user.\nCheck its permissions.")
+    size = path.stat().st_size
+    if size == 0:
+        raise InputError(f"{path} is empty.\nCopy, download or make it again.")
+    return size
+
+
+def require_writable(*paths: Path, inputs: tuple[Path, ...] = ()) -> None:
+    """Fail now, not after long work, if these files could not be written. Creates nothing."""
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, where a file is to go.\nChoose another --out.")
+        if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+            raise InputError(f"{path} is an input, and would be lost.\nChoose another --out.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise InputError(
+                f"{folder} is a file, where a folder is needed.\nChoose another --out."
+            )
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"the folder {folder} is read-only.\nChoose another --out.")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Explain an operating-system error while `path` is being written."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror or error}.\n"
+            "Check the free space and the permissions, or choose another place."
+        ) from error
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """Write files durably. None is replaced until all are on disk."""
+    drafts = {}
+    try:
+        for path, data in contents.items():
+            with writing(path):
+                if path.exists() and not path.is_file():
+                    path.write_bytes(data)  # A pipe or /dev/stdout must not be renamed over.
+                    continue
+                path.parent.mkdir(parents=True, exist_ok=True)
+                drafts[path] = path.with_name(f".{secrets.token_hex(6)}.part")
+                with drafts[path].open("xb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+        for path, draft in drafts.items():
+            with writing(path):
+                draft.replace(path)
+                _sync_folder(path.parent)
+    finally:
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Without this a rename may not survive a power cut."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

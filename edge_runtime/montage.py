@@ -1,0 +1,75 @@
+"""Find a model's channels among a source's, or derive them."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge.messages import SignalFormat
+
+# The longitudinal bipolar montage, in CHB-MIT's order.
+DOUBLE_BANANA = (
+    *("FP1-F7", "F7-T7", "T7-P7", "P7-O1", "FP1-F3", "F3-C3", "C3-P3", "P3-O1"),
+    *("FP2-F4", "F4-C4", "C4-P4", "P4-O2", "FP2-F8", "F8-T8", "T8-P8", "P8-O2"),
+    *("FZ-CZ", "CZ-PZ"),
+)
+
+# The 10-20 system's old names, and CHB-MIT's spelling of O1 with a zero.
+_ALIASES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "01": "O1"}
+
+Recipe = tuple[tuple[int, int], ...]
+"""The (source column, sign) terms that add up to one channel."""
+
+
+def electrodes(label: str) -> tuple[str, str]:
+    """A label as (electrode, reference), in one spelling. A bare electrode's reference is ''."""
+    name = re.sub(r"^EEG\s+", "", label.strip().upper())
+    first, _, second = (part.strip(" .") for part in name.partition("-"))
+    return _ALIASES.get(first, first), _ALIASES.get(second, second)
+
+
+def find_channel(wanted: str, labels: Sequence[str]) -> Recipe | None:
+    """How to get `wanted`: as it is, from the reversed pair, or from two with one reference."""
+    first, second = electrodes(wanted)
+    pairs = [electrodes(label) for label in labels]
+    if (first, second) in pairs:
+        return ((pairs.index((first, second)), 1),)
+    if (second, first) in pairs:
+        return ((pairs.index((second, first)), -1),)
+    for column, (electrode, reference) in enumerate(pairs):
+        if electrode == first and (second, reference) in pairs:
+            return (column, 1), (pairs.index((second, reference)), -1)
+    return None
+
+
+def find_channels(wanted: Sequence[str], labels: Sequence[str]) -> list[Recipe]:
+    """Raises ValueError, with words that follow the source's name, if one cannot be had."""
+    recipes = [find_channel(name, labels) for name in wanted]
+    missing = [name for name, recipe in zip(wanted, recipes, strict=True) if recipe is None]
+    if missing:
+        raise ValueError(
+            f"has no channel {', '.join(missing)}, and none to derive it from "
+            f"(it has {', '.join(labels)})"
+        )
+    return [recipe for recipe in recipes if recipe is not None]
+
+
+class Montage:
+    """Turn a source's integers (instants × columns) into microvolts (channels × instants)."""
+
+    def __init__(self, wanted: Sequence[str], source: SignalFormat) -> None:
+        recipes = find_channels(wanted, source.channels)
+        # Every recipe gets as many terms as the longest; those added have no weight.
+        width = max(map(len, recipes))
+        terms = np.array([recipe + ((0, 0),) * (width - len(recipe)) for recipe in recipes])
+        self._columns, signs = terms[..., 0].T, terms[..., 1].T
+        self._gains = (np.take(source.gain_uv, self._columns) * signs).astype(np.float32)[..., None]
+        offsets = np.take(source.offset_uv, self._columns) * signs
+        self._offset = offsets.sum(axis=0).astype(np.float32)[:, None]
+
+    def __call__(self, block: NDArray[Any]) -> NDArray[np.float32]:
+        terms = block.T[self._columns].astype(np.float32) * self._gains
+        microvolts: NDArray[np.float32] = terms.sum(axis=0) + self._offset
+        return microvolts

@@ -1,0 +1,85 @@
+"""The transforms from a window of microvolts to a network's input (channels × bins × planes)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+RATE_HZ = 256
+"""The rate at which transforms work. With one-second frames, bin k is k Hz."""
+
+
+@dataclass(frozen=True)
+class Fft:
+    """Log amplitude of the newest second from 1 Hz to `max_hz`, without a taper."""
+
+    kind: ClassVar[str] = "fft"
+    window_samples: ClassVar[int] = RATE_HZ
+    planes: ClassVar[int] = 1
+
+    max_hz: int
+    floor_uv: float
+
+    def __call__(self, window: NDArray[np.float32]) -> NDArray[np.float32]:
+        amplitude = _amplitude(window, self.max_hz) * np.float32(2 / RATE_HZ)
+        return np.log(amplitude + np.float32(self.floor_uv))[..., None]
+
+
+@dataclass(frozen=True)
+class BandStft:
+    """Log STFT amplitude from 1 Hz to `max_hz`, in one plane per band.
+
+    Hann frames of one second overlap by half; the two that end in the newest second are averaged.
+    The Butterworth filters act on the spectrum, as their magnitude responses, and keep no state.
+    """
+
+    kind: ClassVar[str] = "band_stft"
+    window_samples: ClassVar[int] = RATE_HZ * 3 // 2
+
+    max_hz: int
+    floor_uv: float
+    bands_hz: tuple[tuple[float, float], ...]
+    notches_hz: tuple[tuple[float, float], ...]
+    order: int
+
+    @property
+    def planes(self) -> int:
+        return len(self.bands_hz)
+
+    def __call__(self, window: NDArray[np.float32]) -> NDArray[np.float32]:
+        frames = np.stack([window[:, :RATE_HZ], window[:, -RATE_HZ:]])
+        # The taper would leak an electrode's offset into the first bin.
+        frames -= frames.mean(axis=-1, keepdims=True)
+        amplitude = _amplitude(frames * self._taper, self.max_hz).mean(axis=0)
+        planes: NDArray[np.float32] = amplitude[..., None] * self._responses
+        return np.asarray(np.log(planes + np.float32(self.floor_uv)))
+
+    @cached_property
+    def _taper(self) -> NDArray[np.float32]:
+        hann = np.hanning(RATE_HZ + 1)[:-1]
+        return np.asarray(2 * hann / hann.sum(), np.float32)
+
+    @cached_property
+    def _responses(self) -> NDArray[np.float32]:
+        hz = np.arange(1, self.max_hz + 1)
+        power = np.stack([_bandpass_power(hz, band, self.order) for band in self.bands_hz], axis=1)
+        for notch in self.notches_hz:
+            power *= 1 - _bandpass_power(hz, notch, self.order)[:, None]
+        return np.asarray(np.sqrt(power), np.float32)
+
+
+Transform = Fft | BandStft
+TRANSFORMS: dict[str, type[Transform]] = {Fft.kind: Fft, BandStft.kind: BandStft}
+
+
+def _amplitude(frames: NDArray[np.float32], max_hz: int) -> NDArray[np.float32]:
+    return np.asarray(np.abs(np.fft.rfft(frames)[..., 1 : max_hz + 1]), np.float32)
+
+
+def _bandpass_power(hz: NDArray[Any], band_hz: tuple[float, float], order: int) -> NDArray[Any]:
+    """Squared magnitude of a Butterworth band-pass made by the bilinear transform."""
+    warped = np.tan(np.pi * hz / RATE_HZ)
+    low, high = np.tan(np.pi * np.array(band_hz) / RATE_HZ)
+    return np.asarray(1 / (1 + ((warped**2 - low * high) / (warped * (high - low))) ** (2 * order)))

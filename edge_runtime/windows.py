@@ -1,0 +1,58 @@
+"""Cut a numbered sample stream into one window per second."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def second_start(second: int, rate_hz: float) -> int:
+    """The number of the first sample at or after `second`."""
+    return math.ceil(second * rate_hz - 1e-6)
+
+
+def whole_seconds(samples: int, rate_hz: float) -> int:
+    """How many windows an unbroken stream of this length gives."""
+    return math.floor((samples + 1e-6) / rate_hz)
+
+
+class Windower:
+    """Give each whole second with the `history` samples before it.
+
+    A second with a missing sample gives no window, and later seconds keep their numbers. Where
+    history is lacking, at the start and after a gap, the window's own samples are mirrored in.
+    """
+
+    def __init__(self, rate_hz: float, history: int) -> None:
+        self.position = 0
+        self._rate_hz = rate_hz
+        self._history = history
+        self._second = 0
+        self._blocks: list[NDArray[Any]] = []
+
+    def push(self, block: NDArray[Any], first_sample: int) -> list[tuple[int, NDArray[Any]]]:
+        """Take samples (instants × columns) from `position` or later; return (second, samples)."""
+        if first_sample > self.position:
+            self._blocks = []
+            self._second = whole_seconds(first_sample - 1, self._rate_hz) + 1
+        self._blocks.append(block)
+        self.position = first_sample + len(block)
+        if self.position < self._start(self._second + 1):
+            return []
+
+        held = np.concatenate(self._blocks)
+        origin = self.position - len(held)
+        windows = []
+        while (end := self._start(self._second + 1)) <= self.position:
+            begin = self._start(self._second) - self._history - origin
+            samples = held[max(begin, 0) : end - origin]
+            if begin < 0:
+                samples = np.pad(samples, ((-begin, 0), (0, 0)), mode="reflect")
+            windows.append((self._second, samples))
+            self._second += 1
+        self._blocks = [held[max(self._start(self._second) - self._history - origin, 0) :]]
+        return windows
+
+    def _start(self, second: int) -> int:
+        return second_start(second, self._rate_hz)
