@@ -1,0 +1,1 @@
+"""Labelled recordings in, a checkpoint out: readers, splits, models, fitting and scoring."""

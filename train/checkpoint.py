@@ -1,0 +1,61 @@
+"""The checkpoint: a trained float network, with the examples that quantization needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from edge_runtime.archive import ArchiveFormat, pack_array, unpack_array
+from edge_runtime.design import DetectorDesign
+from train.examples import Examples
+from train.models import find_model
+
+CHECKPOINT = ArchiveFormat("checkpoint", 1, max_bytes=2**31, made_by="ictalink train")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`examples` are from training records. Of the test records it holds only where they are."""
+
+    design: DetectorDesign
+    network: nn.Sequential
+    examples: Examples
+    validation: dict[str, Any] | None
+    data_path: str
+    test_records: tuple[str, ...]
+
+    def pack(self) -> bytes:
+        manifest = {
+            **self.design.manifest(),
+            "validation": self.validation,
+            "test": {"data_path": self.data_path, "records": self.test_records},
+        }
+        arrays = {f"weights/{name}": w.numpy() for name, w in self.network.state_dict().items()}
+        arrays |= {f"examples/{name}": array for name, array in vars(self.examples).items()}
+        members = {f"{name}.npy": pack_array(np.ascontiguousarray(a)) for name, a in arrays.items()}
+        return CHECKPOINT.pack(manifest, {**self.design.members(), **members})
+
+    @classmethod
+    def read(cls, path: Path) -> "Checkpoint":
+        with CHECKPOINT.unpack(CHECKPOINT.read(path), str(path)) as (manifest, members):
+            design = DetectorDesign.unpack(manifest, members)
+            network = find_model(design.model).build(design.front_end.shape)
+            weights = {n: unpack_array(members[f"weights/{n}.npy"]) for n in network.state_dict()}
+            if not all(np.isfinite(array).all() for array in weights.values()):
+                raise ValueError("some weights are not numbers")
+            network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
+            examples = Examples(
+                *(unpack_array(members[f"examples/{name}.npy"]) for name in ("features", "labels"))
+            )
+            test = manifest["test"]
+            return cls(
+                design=design,
+                network=network.eval(),
+                examples=examples,
+                validation=manifest["validation"],
+                data_path=str(test["data_path"]),
+                test_records=tuple(test["records"]),
+            )

@@ -1,0 +1,90 @@
+"""BIDS events files in SzCORE's form: read as labels, written as detections."""
+
+import csv
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from edge_runtime import InputError
+from edge_runtime.alarm import Span
+from train.data.edf import EdfFile
+from train.data.records import Record
+from train.data.text import line_error, parse_seconds, read_lines, seizure_span
+
+_HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
+_TYPE_COLUMNS = ("eventtype", "trial_type")
+# SzCORE's types are sz and sz_<kind>.
+_SEIZURE = re.compile(r"(sz|seiz|seizure|ictal)([_\- ].*)?")
+
+
+def bids_record(path: Path) -> Record | None:
+    """The record of `sub-X_..._eeg.edf`, or None for a file that is not named so."""
+    name = re.fullmatch(r"(sub-[^_]+).*_i?eeg", path.stem)
+    if name is None:
+        return None
+    events = labels_path(path)
+    if not events.exists():
+        return Record(path.stem, name[1], path, None)
+    return Record(path.stem, name[1], path, read_events(events), events)
+
+
+def labels_path(edf: Path) -> Path:
+    return edf.with_name(f"{edf.stem.rpartition('_')[0]}_events.tsv")
+
+
+def read_events(path: Path) -> tuple[Span, ...]:
+    """The seizures in an events file. Events of other types are passed over."""
+    lines = read_lines(path)
+    first, delimiter, header = _find_header(path, lines)
+    kind = next(name for name in _TYPE_COLUMNS if name in header)
+    seizures = set()
+    for number, line in enumerate(lines[first:], start=first + 1):
+        try:
+            cells = _cells(line, delimiter)
+            if not any(cells) or cells[0].startswith("#"):
+                continue
+            if len(cells) <= max(map(header.index, ("onset", "duration", kind))):
+                raise ValueError(f"the row has {len(cells)} of {len(header)} columns")
+            if any(cells[len(header) :]):
+                raise ValueError(f"the row has more than the header's {len(header)} columns")
+            row = dict(zip(header, cells, strict=False))
+            if not row[kind]:
+                raise ValueError("the event has no type")
+            if _SEIZURE.fullmatch(row[kind]):
+                onset_s = parse_seconds(row["onset"])
+                end_s = round(onset_s + parse_seconds(row["duration"]), 6)
+                seizures.add(seizure_span(onset_s, end_s))
+        except ValueError as error:
+            raise line_error(path, number, str(error)) from error
+    return tuple(sorted(seizures))
+
+
+def format_events(events: Sequence[tuple[Span, float]], edf: EdfFile) -> str:
+    """An events file of (span, confidence) pairs; without any, one row of background."""
+    rows = [(start, end - start, "sz", f"{confidence:.2f}") for (start, end), confidence in events]
+    began = f"{edf.start:%Y-%m-%d %H:%M:%S}" if edf.start else "n/a"
+    lines = [_HEADER] + [
+        f"{onset:.2f}\t{length:.2f}\t{kind}\t{confidence}\tn/a\t{began}\t{edf.duration_s:.2f}"
+        for onset, length, kind, confidence in rows or [(0.0, edf.duration_s, "bckg", "n/a")]
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _find_header(path: Path, lines: Sequence[str]) -> tuple[int, str, list[str]]:
+    """The header's line number, its delimiter and its column names."""
+    for number, line in enumerate(lines[:20], start=1):
+        for delimiter in "\t;,| ":
+            names = _cells(line, delimiter)
+            if {"onset", "duration"} <= set(names) and set(_TYPE_COLUMNS) & set(names):
+                return number, delimiter, names
+    raise InputError(
+        f"{path} has no header with the columns onset, duration and eventType (or trial_type).\n"
+        "Add that line, with tabs between the names."
+    )
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    # Python 3.10's csv module refuses NUL, and every version a cell of over 128 KiB.
+    text = line[:100_000].replace("\0", "")
+    cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip().lower() for cell in cells]

@@ -1,0 +1,16 @@
+"""The table of models. A new model is one file beside these and one line here."""
+
+from edge_runtime import InputError
+from train.models import stft, zhou
+from train.models.contract import Model
+
+MODELS = {
+    "zhou": zhou.MODEL,
+    "stft": stft.MODEL,
+}
+
+
+def find_model(name: str) -> Model:
+    if name not in MODELS:
+        raise InputError(f"there is no model {name!r}.\nChoose from {', '.join(MODELS)}.")
+    return MODELS[name]

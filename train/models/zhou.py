@@ -1,0 +1,26 @@
+"""Zhou et al. 2018, "Epileptic seizure detection based on EEG signals and CNN".
+
+Frontiers in Neuroinformatics 12:95. One second of FFT amplitudes, six 5 × 5 feature maps, 2 × 2
+mean pooling, and one dense layer. docs/training.md lists our departures from the paper.
+"""
+
+import math
+
+from torch import nn
+
+from edge_runtime.spectra import Fft
+from train.models.contract import Model, Recipe, Shape, conv_block
+
+
+def build(shape: Shape) -> nn.Sequential:
+    block, shape = conv_block(shape, maps=6, kernel=5, pool=nn.AvgPool2d)
+    return nn.Sequential(*block, nn.Flatten(), nn.Linear(math.prod(shape), 1))
+
+
+MODEL = Model(
+    transform=Fft(max_hz=32, floor_uv=1.0),
+    build=build,
+    recipe=Recipe(
+        learning_rate=3e-3, epochs=8, min_steps=600, max_steps=4000, qat_steps=300, threads=1
+    ),
+)
