@@ -1,0 +1,95 @@
+"""Write the integer graph as ONNX in QDQ form, with the same int8 input and output as TFLite."""
+
+from typing import Any
+
+import numpy as np
+import onnx
+from numpy.typing import NDArray
+from onnx import helper, numpy_helper
+
+from quantize.graph import IntegerGraph, Pool, Weighted
+
+_OPSET, _IR_VERSION = 17, 8
+_PLANES_FIRST, _PLANES_LAST = (0, 3, 1, 2), (0, 2, 3, 1)
+
+
+def write_onnx(graph: IntegerGraph) -> bytes:
+    writer = _Writer()
+    tensor = writer.rearrange("Transpose", "features", graph.input.scale, perm=_PLANES_FIRST)
+    for layer, source, result in graph.steps():
+        if isinstance(layer, Pool):
+            operator = "MaxPool" if layer.mode == "max" else "AveragePool"
+            size = layer.size
+            tensor = writer.rearrange(
+                operator, tensor, source.scale, kernel_shape=size, strides=size
+            )
+            continue
+        if layer.is_dense and len(source.shape) > 2:
+            tensor = writer.rearrange("Transpose", tensor, source.scale, perm=_PLANES_LAST)
+            tensor = writer.rearrange("Flatten", tensor, source.scale)
+        tensor = writer.quantize(writer.weighted(layer, tensor, source.scale), result.scale)
+    writer.nodes[-1].output[0] = "logit"
+
+    source_info, result_info = (
+        helper.make_tensor_value_info(name, onnx.TensorProto.INT8, activation.shape)
+        for name, activation in (("features", graph.input), ("logit", graph.output))
+    )
+    model = helper.make_model(
+        helper.make_graph(writer.nodes, "main", [source_info], [result_info], writer.constants),
+        producer_name="Ictalink",
+        ir_version=_IR_VERSION,
+        opset_imports=[helper.make_opsetid("", _OPSET)],
+    )
+    onnx.checker.check_model(model, full_check=True)
+    return bytes(model.SerializeToString())
+
+
+class _Writer:
+    """Each method returns the name of the tensor that it makes."""
+
+    def __init__(self) -> None:
+        self.nodes: list[onnx.NodeProto] = []
+        self.constants: list[onnx.TensorProto] = []
+
+    def rearrange(self, operator: str, tensor: str, scale: float, **attributes: Any) -> str:
+        """An operator from int8 to int8 at one scale."""
+        real = self._node(operator, self._dequantize(tensor, scale, np.int8), **attributes)
+        return self.quantize(real, scale)
+
+    def weighted(self, layer: Weighted, tensor: str, scale: float) -> str:
+        weights = layer.weights if layer.is_dense else layer.weights.transpose(_PLANES_FIRST)
+        inputs = (
+            self._dequantize(tensor, scale, np.int8),
+            self._dequantize(self._constant(weights), layer.weight_scales, np.int8),
+            self._dequantize(self._constant(layer.bias), layer.bias_scales(scale), np.int32),
+        )
+        if layer.is_dense:
+            real = self._node("Gemm", *inputs, transB=1)
+        else:
+            real = self._node("Conv", *inputs, kernel_shape=weights.shape[2:])
+        if not layer.relu:
+            return real
+        # ONNX Runtime fuses an integer kernel only when QuantizeLinear follows it at once.
+        # Rounding before the ReLU as well as after it changes no value.
+        rounded = self.quantize(real, layer.output_scale)
+        return self._node("Relu", self._dequantize(rounded, layer.output_scale, np.int8))
+
+    def quantize(self, tensor: str, scale: float) -> str:
+        return self._node("QuantizeLinear", tensor, *self._parameters(scale, np.int8))
+
+    def _dequantize(self, tensor: str, scales: Any, dtype: type) -> str:
+        axis = {"axis": 0} if np.size(scales) > 1 else {}
+        return self._node("DequantizeLinear", tensor, *self._parameters(scales, dtype), **axis)
+
+    def _parameters(self, scales: Any, dtype: type) -> tuple[str, str]:
+        values = np.asarray(scales, np.float32).squeeze()
+        return self._constant(values), self._constant(np.zeros(values.shape, dtype))
+
+    def _constant(self, values: NDArray[Any]) -> str:
+        self.constants.append(numpy_helper.from_array(values, f"constant{len(self.constants)}"))
+        return str(self.constants[-1].name)
+
+    def _node(self, operator: str, *inputs: str, **attributes: Any) -> str:
+        name = f"{operator}{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, inputs, [name], name, **attributes))
+        return name

@@ -1,0 +1,48 @@
+"""The checks that a bundle must pass before it is written."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime import CheckError
+from edge_runtime.bundle import TOLERANCE_STEPS, Bundle
+from edge_runtime.engines import choose_engine, load_engine
+
+
+def check_bundle(
+    bundle: Bundle, inputs: NDArray[np.int8], expected: NDArray[np.int8]
+) -> dict[str, int]:
+    """Run both files on their engines. `expected` is the integer graph's output for `inputs`.
+
+    Returns the largest differences, in output steps.
+    """
+    _require_alive(bundle, expected.tolist())
+    outputs = {"graph": expected.astype(int)}
+    for file, engine_name in (("tflite", choose_engine()), ("onnx", "onnx")):
+        engine = load_engine(engine_name, tflite=bundle.tflite, onnx=bundle.onnx)
+        outputs[file] = np.array([engine(tensor) for tensor in inputs])
+    differences = {}
+    for first, second in (("tflite", "graph"), ("onnx", "graph"), ("tflite", "onnx")):
+        steps = int(np.abs(outputs[first] - outputs[second]).max())
+        if steps > TOLERANCE_STEPS:
+            raise CheckError(
+                f"the {first} file and the {second} disagree by {steps} output steps, and the "
+                f"limit is {TOLERANCE_STEPS}. No bundle was written.\n"
+                "Install the engine versions in constraints.txt, or train with another --seed."
+            )
+        differences[f"{first}_{second}"] = steps
+    return differences
+
+
+def _require_alive(bundle: Bundle, outputs: list[int]) -> None:
+    low, high = bundle.probability(min(outputs)), bundle.probability(max(outputs))
+    threshold = bundle.design.rule.threshold
+    if max(outputs) - min(outputs) <= TOLERANCE_STEPS:
+        fault = f"has collapsed to a constant (p = {high:.3f})"
+    elif not low < threshold <= high:
+        fault = f"never crosses its threshold of {threshold:g} (p = {low:.3f} to {high:.3f})"
+    else:
+        return
+    raise CheckError(
+        f"the int8 output {fault} on the training windows. No bundle was written.\n"
+        "Check the signals and labels with `ictalink data inspect`, then train again."
+    )
