@@ -1,0 +1,1 @@
+"""The outcome of a replay, as report.json and report.html."""

@@ -1,0 +1,54 @@
+"""Choose the records of a replay, and check them against the bundle before anything starts."""
+
+import logging
+from collections.abc import Sequence
+
+from edge_runtime import InputError
+from edge_runtime.design import DetectorDesign
+from train.data.dataset import Dataset, listing
+from train.data.edf import EdfFile
+from train.data.records import Recording
+
+log = logging.getLogger("ictalink")
+
+
+def choose_recordings(
+    dataset: Dataset, design: DetectorDesign, *, patient: str | None, records: Sequence[str] | None
+) -> list[Recording]:
+    """Without names: the records of the bundle's patient that it was not trained on."""
+    if patient is not None:
+        dataset = dataset.of_patient(patient)
+    elif not records and design.training.patient in dataset.patients:
+        dataset = dataset.of_patient(design.training.patient)
+    found = [record.open() for record in dataset.named(records)] if records else dataset.usable()
+    if len(patients := sorted({recording.patient for recording in found})) > 1:
+        raise InputError(
+            f"a replay is of one patient, and these records are of {listing(patients)}.\n"
+            "Choose one with --patient."
+        )
+    way_out = "Choose other records with --records, or train a model on the channels that it has."
+    recordings = [r.select(design.front_end.channels, way_out=way_out) for r in found]
+    seen = trained_on(recordings, design)
+    if not records and 0 < len(seen) < len(recordings):
+        log.info("Left out, since the model was trained on them: %s.", listing(seen))
+        recordings = [recording for recording in recordings if recording.name not in seen]
+    elif seen:
+        log.warning("the model was trained on %s, so its scores will flatter it", listing(seen))
+    for recording in recordings:
+        warn_of_a_narrow_band(recording.edf, design)
+    return recordings
+
+
+def trained_on(recordings: Sequence[Recording], design: DetectorDesign) -> list[str]:
+    fingerprints = set(design.training.records.values())
+    return [r.name for r in recordings if r.edf.fingerprint() in fingerprints]
+
+
+def warn_of_a_narrow_band(edf: EdfFile, design: DetectorDesign) -> None:
+    needed_hz = min(design.training.lowest_rate_hz, 2 * design.front_end.transform.max_hz)
+    if edf.signal.rate_hz < 0.95 * needed_hz:
+        log.warning(
+            "%s has %g Hz, too few for all the frequencies that the model learnt from; "
+            "it may miss seizures. Train on recordings at this rate.",
+            *(edf.path, edf.signal.rate_hz),
+        )

@@ -1,0 +1,32 @@
+"""Ictalink: EEG seizure detection on a wearable's board, measured there.
+
+The names in `__all__` are the whole Python API, one function for each command. Every other
+module of this distribution is internal.
+"""
+
+from firmware_bridge.errors import CheckError, IctalinkError, InputError, LinkError
+from ictalink.commands.board import device, flash, status
+from ictalink.commands.data import fetch_data, inspect_data, simulate_data
+from ictalink.commands.measure import detect, replay, run
+from ictalink.commands.model import export, quantize, train
+from ictalink.version import __version__
+
+__all__ = [
+    "CheckError",
+    "IctalinkError",
+    "InputError",
+    "LinkError",
+    "__version__",
+    "detect",
+    "device",
+    "export",
+    "fetch_data",
+    "flash",
+    "inspect_data",
+    "quantize",
+    "replay",
+    "run",
+    "simulate_data",
+    "status",
+    "train",
+]

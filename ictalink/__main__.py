@@ -1,0 +1,5 @@
+import sys
+
+from ictalink.cli import main
+
+sys.exit(main())

@@ -1,0 +1,196 @@
+"""The command line's grammar. Options are named after the arguments of the functions."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.link import DEFAULT_BAUD
+from ictalink.commands.model import DEFAULT_MODEL
+from ictalink.version import __version__
+
+_DATA = "a CHB-MIT folder, one patient's folder, or a BIDS folder"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a similar option is added.
+        super().__init__(**options, allow_abbrev=False, argument_default=argparse.SUPPRESS)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}.\nSee `{self.prog} --help`.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ictalink",
+        description="Train an int8 EEG seizure detector, run it behind a serial link, measure it.",
+        epilog="Exit codes: 0 success, 1 a check failed, 2 bad input, 3 a device or link fault.",
+    )
+    parser.add_argument("--version", action="version", version=f"ictalink {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    _add_run(commands)
+    _add_data(commands)
+    _add_model(commands)
+    _add_board(commands)
+    _add_measure(commands)
+    return parser
+
+
+def _add_run(commands: Any) -> None:
+    run = _command(commands, "run", "train, quantize, flash and replay in one go")
+    run.add_argument("data", metavar="DATA", nargs="?", help=f"{_DATA} (default: simulated EEG)")
+    _training_options(run, held_out="the last third")
+    _speed_option(run)
+    _engine_option(run)
+    _out_option(run, "DIR", "folder for model.ictal, model.ckpt, report.json and report.html")
+
+
+def _add_data(commands: Any) -> None:
+    summary = "inspect, download or simulate recordings"
+    data = commands.add_parser("data", help=summary, description=summary)
+    data = data.add_subparsers(metavar="COMMAND", required=True)
+
+    inspect = _command(data, "inspect", "list records, channels and seizures", "inspect_data")
+    inspect.add_argument("path", metavar="PATH", help=f"{_DATA}, or an EDF file")
+    inspect.add_argument("--json", action="store_true", help="print JSON")
+
+    fetch = _command(data, "fetch", "download CHB-MIT patients from PhysioNet", "fetch_data")
+    fetch.add_argument("patients", metavar="PATIENT", nargs="+", help="chb01 to chb24")
+    fetch.add_argument("--base-url", metavar="URL", help="a mirror that holds SHA256SUMS.txt")
+    _out_option(fetch, "DIR", "folder for the patients' folders")
+
+    simulate = _command(data, "simulate", "write simulated patients", "simulate_data")
+    simulate.add_argument("--hours", metavar="H", type=float, required=True, help="per patient")
+    simulate.add_argument("--patients", metavar="N", type=int, help="how many (default: 1)")
+    _seed_option(simulate)
+    _out_option(simulate, "DIR", "folder for the patients' folders")
+
+
+def _add_model(commands: Any) -> None:
+    train = _command(commands, "train", "train a float model for one patient")
+    train.add_argument("data", metavar="DATA", help=_DATA)
+    _training_options(train, held_out="none")
+    _out_option(train, "CHECKPOINT", "file to write")
+
+    quantize = _command(commands, "quantize", "turn a checkpoint into an int8 bundle")
+    quantize.add_argument("checkpoint", metavar="CHECKPOINT", help="from `ictalink train`")
+    _out_option(quantize, "BUNDLE", "file to write, such as model.ictal")
+
+    export = _command(commands, "export", "write a bundle's TFLite and ONNX files")
+    export.add_argument("bundle", metavar="BUNDLE", help="from `ictalink quantize`")
+    _out_option(export, "DIR", "folder for model.tflite and model.onnx")
+
+
+def _add_board(commands: Any) -> None:
+    device = _command(commands, "device", "run the detector: the program on the board")
+    device.add_argument(
+        "--link",
+        metavar="PORT",
+        required=True,
+        help="serial port to the host, or `pty` to make one",
+    )
+    device.add_argument("--state", metavar="DIR", required=True, help="where the bundle is kept")
+    _baud_option(device)
+    _engine_option(device)
+    device.add_argument(
+        "--exit-on-hangup", action="store_true", help="exit when the port goes, instead of waiting"
+    )
+
+    flash = _command(commands, "flash", "install a bundle on a device")
+    flash.add_argument("bundle", metavar="BUNDLE", help="from `ictalink quantize`")
+    status = _command(commands, "status", "show what a device is running")
+    status.add_argument("--json", action="store_true", help="print JSON")
+    for parser in (flash, status):
+        parser.add_argument("--port", required=True, help="serial port to the device")
+        _baud_option(parser)
+
+
+def _add_measure(commands: Any) -> None:
+    replay = _command(commands, "replay", "stream records to a device, and write a report")
+    replay.add_argument("data", metavar="DATA", help=_DATA)
+    replay.add_argument("--bundle", required=True, help="the bundle to measure")
+    replay.add_argument("--patient", metavar="P", help="whose records (default: the bundle's)")
+    _names_option(replay, "--records", "R", "records (default: those not trained on)")
+    where = replay.add_mutually_exclusive_group()
+    where.add_argument("--port", help="serial port to a running device")
+    where.add_argument("--target", choices=["local"], help="start a device on a pty (the default)")
+    replay.add_argument("--flash", action="store_true", help="replace another bundle on the device")
+    _speed_option(replay)
+    _baud_option(replay)
+    _engine_option(replay)
+    _out_option(replay, "DIR", "folder for report.json and report.html")
+
+    detect = _command(commands, "detect", "find seizures in a file, as the board would")
+    detect.add_argument("edf", metavar="EDF", help="the recording")
+    detect.add_argument("--bundle", required=True, help="the bundle to run")
+    _engine_option(detect)
+    _out_option(detect, "EVENTS.tsv", "BIDS events file to write")
+
+
+def _command(commands: Any, name: str, summary: str, function: str | None = None) -> _Parser:
+    parser: _Parser = commands.add_parser(name, help=summary, description=summary)
+    parser.set_defaults(function=function or name)
+    return parser
+
+
+def _training_options(parser: _Parser, *, held_out: str) -> None:
+    parser.add_argument("--patient", metavar="P", help="needed if DATA holds several")
+    parser.add_argument("--model", metavar="M", help=f"zhou or stft (default: {DEFAULT_MODEL})")
+    _names_option(parser, "--test-records", "R", f"records to hold out (default: {held_out})")
+    _names_option(parser, "--records", "R", "use only these, besides test records (default: all)")
+    _names_option(parser, "--channels", "C", "channels (default: the 18 standard ones, else all)")
+    _seed_option(parser)
+
+
+def _names_option(parser: _Parser, flag: str, letter: str, summary: str) -> None:
+    parser.add_argument(
+        flag, metavar=f"{letter},{letter}", type=_names, action="extend", help=summary
+    )
+
+
+def _out_option(parser: _Parser, metavar: str, summary: str) -> None:
+    parser.add_argument("--out", metavar=metavar, required=True, help=summary)
+
+
+def _seed_option(parser: _Parser) -> None:
+    parser.add_argument("--seed", metavar="N", type=_whole(0, 2**32 - 1), help="(default: 0)")
+
+
+def _baud_option(parser: _Parser) -> None:
+    summary = f"the same at both ends (default: {DEFAULT_BAUD})"
+    parser.add_argument("--baud", metavar="N", type=_whole(300, 10**8), help=summary)
+
+
+def _engine_option(parser: _Parser) -> None:
+    summary = "litert, tflite-runtime or onnx (default: the first of them that is installed)"
+    parser.add_argument("--engine", metavar="E", help=summary)
+
+
+def _speed_option(parser: _Parser) -> None:
+    summary = "times real time, or max (the default); measure latency at 1"
+    parser.add_argument("--speed", metavar="N|max", type=_speed, help=summary)
+
+
+def _names(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if not names:
+        raise argparse.ArgumentTypeError("give one or more names, separated by commas")
+    return names
+
+
+def _whole(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return parse
+
+
+def _speed(text: str) -> float:
+    try:
+        return math.inf if text.lower() == "max" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor max") from None

@@ -1,0 +1,32 @@
+"""The `data` commands."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ictalink.commands.entry import StrPath, command
+
+
+@command
+def inspect_data(path: StrPath) -> dict[str, Any]:
+    """Describe each record under `path`. One that cannot be read has a `problem`."""
+    from train.data.dataset import Dataset
+    from train.data.inventory import describe
+
+    return {"records": [describe(record) for record in Dataset.find(Path(path)).records]}
+
+
+@command
+def fetch_data(patients: Sequence[str], *, out: StrPath, base_url: str | None = None) -> None:
+    """Download CHB-MIT patients, such as ["chb01"], from PhysioNet or from a mirror of it."""
+    from train.data.fetch import PHYSIONET_URL, fetch
+
+    fetch(patients, Path(out), base_url=base_url or PHYSIONET_URL)
+
+
+@command
+def simulate_data(*, hours: float, out: StrPath, patients: int = 1, seed: int = 0) -> None:
+    """Write `hours` of simulated EEG for each patient, in CHB-MIT's layout."""
+    from train.simulation.patients import simulate
+
+    simulate(Path(out), hours=hours, patients=patients, seed=seed)

@@ -1,0 +1,150 @@
+"""The commands that run a bundle over recordings."""
+
+import logging
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from firmware_bridge.link import DEFAULT_BAUD
+from ictalink.commands.entry import StrPath, command
+from ictalink.commands.model import DEFAULT_MODEL
+
+_DEMO_HOURS = 3
+
+log = logging.getLogger("ictalink")
+
+
+@command
+def run(
+    data: StrPath | None = None,
+    *,
+    out: StrPath,
+    patient: str | None = None,
+    model: str = DEFAULT_MODEL,
+    test_records: Sequence[str] | None = None,
+    records: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+    seed: int = 0,
+    speed: float = math.inf,
+    engine: str = "auto",
+) -> dict[str, Any]:
+    """Train, quantize, flash a local device and replay the test records. Returns the report.
+
+    Without `data` it simulates a patient. Without `test_records` it holds out the last third.
+    """
+    from edge_runtime.bundle import BundleFile
+    from edge_runtime.engines import choose_engine
+    from edge_runtime.extras import require_extra
+    from edge_runtime.files import require_writable, write_files
+    from train.data.dataset import Dataset
+    from train.split import make_split
+
+    require_extra("train", "`ictalink run`")
+
+    from hil_tests.bench import REPORT_FILES, Bench
+
+    bench = Bench(engine=choose_engine(engine), speed=speed)
+    bundle_path, checkpoint_path = Path(out, "model.ictal"), Path(out, "model.ckpt")
+    require_writable(bundle_path, checkpoint_path, *(Path(out, name) for name in REPORT_FILES))
+    dataset = Dataset.find(Path(data) if data is not None else _simulate(Path(out), model, seed))
+    split = make_split(
+        dataset,
+        patient=patient,
+        test_records=test_records or None,
+        records=records,
+        channels=channels,
+    )
+    bench.require_capacity(split.test)
+
+    from quantize.conversion import compare_scores, make_bundle
+    from train.training import train_detector
+
+    checkpoint = train_detector(split, model, seed=seed, data_path=dataset.root)
+    bundle = make_bundle(checkpoint)
+    comparison = compare_scores(checkpoint, bundle, split.test)
+    file = BundleFile.parse(bundle.pack(), str(bundle_path))
+    files = {bundle_path: file.data, checkpoint_path: checkpoint.pack()}
+    outcome = bench.replay(file, split.test).adding(quantization=comparison)
+    write_files({**files, **outcome.files(Path(out))})
+    return outcome.report
+
+
+@command
+def replay(
+    data: StrPath,
+    *,
+    bundle: StrPath,
+    out: StrPath,
+    patient: str | None = None,
+    records: Sequence[str] | None = None,
+    port: str | None = None,
+    speed: float = math.inf,
+    baud: int = DEFAULT_BAUD,
+    engine: str = "auto",
+    flash: bool = False,
+) -> dict[str, Any]:
+    """Stream records to the device behind `port`, or to a local one. Returns the report."""
+    from edge_runtime.bundle import BundleFile
+    from edge_runtime.extras import require_extra
+    from edge_runtime.files import require_writable, write_files
+    from train.data.dataset import Dataset
+
+    require_extra("harness", "`ictalink replay`")
+
+    from hil_tests.bench import REPORT_FILES, Bench
+    from hil_tests.selection import choose_recordings
+
+    bench = Bench(port=port, baud=baud, engine=engine, speed=speed, overwrite=flash)
+    file = BundleFile.read(Path(bundle))
+    require_writable(*(Path(out, name) for name in REPORT_FILES), inputs=(Path(bundle),))
+    dataset = Dataset.find(Path(data))
+    recordings = choose_recordings(dataset, file.bundle.design, patient=patient, records=records)
+    outcome = bench.replay(file, recordings)
+    write_files(outcome.files(Path(out)))
+    return outcome.report
+
+
+@command
+def detect(
+    edf: StrPath, *, bundle: StrPath, out: StrPath, engine: str = "auto"
+) -> list[tuple[float, float]]:
+    """Write a file's alarms as BIDS events. Returns each one's start and end in seconds."""
+    from edge_runtime.alarm import alarm_spans
+    from edge_runtime.bundle import BundleFile
+    from edge_runtime.detector import LoadedModel
+    from edge_runtime.engines import choose_engine
+    from edge_runtime.files import require_writable, write_files
+    from hil_tests.replay import decide_on_host
+    from hil_tests.selection import warn_of_a_narrow_band
+    from train.data.bids import format_events, labels_path
+    from train.data.edf import open_edf
+
+    file = BundleFile.read(Path(bundle))
+    design = file.bundle.design
+    way_out = "Train a model on the channels that it has, with --channels."
+    source = open_edf(Path(edf)).select(design.front_end.channels, way_out=way_out)
+    require_writable(Path(out), inputs=(Path(edf), Path(bundle), labels_path(Path(edf))))
+    warn_of_a_narrow_band(source, design)
+    decisions = decide_on_host(source, LoadedModel(file, choose_engine(engine)))
+    spans = alarm_spans((d.window for d in decisions if d.alarm), source.duration_s)
+    events = []
+    for start_s, end_s in spans:
+        during = decisions[math.ceil(start_s) - 1 : math.ceil(end_s)]
+        events.append(((start_s, end_s), max(decision.probability for decision in during)))
+    write_files({Path(out): format_events(events, source).encode()})
+    kind = "simulated EEG" if source.simulated else "EEG"
+    log.info("%d alarm(s) in %.0f s of %s. Events: %s", len(spans), source.duration_s, kind, out)
+    if design.training.simulated:
+        log.info("The model was trained on simulated EEG.")
+    return spans
+
+
+def _simulate(out: Path, model: str, seed: int) -> Path:
+    from train.models import find_model
+    from train.simulation.patients import simulate
+
+    find_model(model)  # A wrong name should fail before anything is written.
+    log.info("No DATA was given, so this run is on a simulated patient.")
+    simulate(out / "simulated", hours=_DEMO_HOURS, seed=seed)
+    return out / "simulated"

@@ -1,0 +1,104 @@
+"""The commands that make a model's files."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from firmware_bridge.errors import InputError
+from ictalink.commands.entry import StrPath, command
+
+if TYPE_CHECKING:
+    from train.checkpoint import Checkpoint
+    from train.data.records import Recording
+
+DEFAULT_MODEL = "zhou"
+
+log = logging.getLogger("ictalink")
+
+
+@command
+def train(
+    data: StrPath,
+    *,
+    out: StrPath,
+    patient: str | None = None,
+    model: str = DEFAULT_MODEL,
+    test_records: Sequence[str] = (),
+    records: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+    seed: int = 0,
+) -> None:
+    """Train on one patient's records, except `test_records`, and write a checkpoint."""
+    from edge_runtime.extras import require_extra
+    from edge_runtime.files import require_writable, write_files
+    from train.data.dataset import Dataset
+    from train.split import make_split
+
+    require_extra("train", "training")
+    dataset = Dataset.find(Path(data))
+    require_writable(Path(out), inputs=dataset.files)
+    split = make_split(
+        dataset, patient=patient, test_records=test_records, records=records, channels=channels
+    )
+
+    from train.training import train_detector
+
+    checkpoint = train_detector(split, model, seed=seed, data_path=dataset.root)
+    write_files({Path(out): checkpoint.pack()})
+    log.info("Checkpoint: %s", out)
+
+
+@command
+def quantize(checkpoint: StrPath, *, out: StrPath) -> dict[str, Any]:
+    """Write a checkpoint as an int8 bundle. Returns the float and the int8 window scores."""
+    from edge_runtime.extras import require_extra
+    from edge_runtime.files import require_writable, write_files
+
+    require_extra("train", "quantizing")
+    require_writable(Path(out), inputs=(Path(checkpoint),))
+
+    from quantize.conversion import compare_scores, make_bundle
+    from train.checkpoint import Checkpoint
+
+    trained = Checkpoint.read(Path(checkpoint))
+    bundle = make_bundle(trained)
+    comparison = compare_scores(trained, bundle, _test_recordings(trained))
+    write_files({Path(out): bundle.pack()})
+    log.info("Bundle: %s", out)
+    return comparison
+
+
+@command
+def export(bundle: StrPath, *, out: StrPath) -> None:
+    """Write a bundle's model.tflite and model.onnx into the folder `out`."""
+    from edge_runtime.bundle import BundleFile
+    from edge_runtime.files import require_writable, write_files
+
+    content = BundleFile.read(Path(bundle)).bundle
+    files = {Path(out, "model.tflite"): content.tflite, Path(out, "model.onnx"): content.onnx}
+    require_writable(*files, inputs=(Path(bundle),))
+    write_files(files)
+    log.info("Wrote %s and %s.", *files)
+    log.info(
+        "Both take int8 features of shape %s at scale %.6g, and give an int8 logit at scale %g.",
+        *((1, *content.design.front_end.shape), content.input_scale, content.output_scale),
+    )
+
+
+def _test_recordings(checkpoint: "Checkpoint") -> "list[Recording]":
+    """The records that training held out, if they are still where they were."""
+    from train.data.dataset import Dataset
+
+    if not checkpoint.test_records:
+        return []
+    channels = checkpoint.design.front_end.channels
+    try:
+        dataset = Dataset.find(Path(checkpoint.data_path))
+        found = dataset.of_patient(checkpoint.design.training.patient).named(
+            checkpoint.test_records
+        )
+        return [record.open().select(channels, way_out="") for record in found]
+    except InputError as error:
+        log.warning("the test records cannot be scored: %s", str(error).splitlines()[0])
+        return []
