@@ -51,7 +51,11 @@ class Weighted:
 
 @dataclass(frozen=True)
 class Pool:
-    """Pooling without overlap. It keeps its input's scale."""
+    """Pooling without overlap. It keeps its input's scale.
+
+    A mean rounds ties away from zero, as TFLite does. One mean of four in four is a tie, so
+    another rule would add up to whole steps of the output.
+    """
 
     mode: Literal["mean", "max"]
     size: tuple[int, int]
@@ -61,7 +65,8 @@ class Pool:
         cells = sliding_window_view(tensor, self.size, axis=(1, 2))[:, ::rows, ::columns]
         if self.mode == "max":
             return np.asarray(cells.max(axis=(-2, -1)), np.int8)
-        return np.asarray(np.rint(cells.mean(axis=(-2, -1))), np.int8)
+        mean = cells.mean(axis=(-2, -1))
+        return np.asarray(np.trunc(mean + np.copysign(0.5, mean)), np.int8)
 
 
 Layer = Weighted | Pool

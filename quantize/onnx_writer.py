@@ -11,23 +11,27 @@ from quantize.graph import IntegerGraph, Pool, Weighted
 
 _OPSET, _IR_VERSION = 17, 8
 _PLANES_FIRST, _PLANES_LAST = (0, 3, 1, 2), (0, 2, 3, 1)
+# ONNX rounds ties to even. A scale this much smaller tips them away from zero, as the graph has
+# it, and moves no other mean to another integer.
+_NO_TIES = 1 - 2**-14
 
 
 def write_onnx(graph: IntegerGraph) -> bytes:
     writer = _Writer()
-    tensor = writer.rearrange("Transpose", "features", graph.input.scale, perm=_PLANES_FIRST)
-    for layer, source, result in graph.steps():
+    scale = graph.input.scale
+    tensor = writer.apply("Transpose", "features", scale, scale, perm=_PLANES_FIRST)
+    for layer, source, _ in graph.steps():
         if isinstance(layer, Pool):
-            operator = "MaxPool" if layer.mode == "max" else "AveragePool"
-            size = layer.size
-            tensor = writer.rearrange(
-                operator, tensor, source.scale, kernel_shape=size, strides=size
-            )
+            operator, factor = ("MaxPool", 1) if layer.mode == "max" else ("AveragePool", _NO_TIES)
+            window = {"kernel_shape": layer.size, "strides": layer.size}
+            tensor = writer.apply(operator, tensor, scale, scale * factor, **window)
+            scale *= factor
             continue
         if layer.is_dense and len(source.shape) > 2:
-            tensor = writer.rearrange("Transpose", tensor, source.scale, perm=_PLANES_LAST)
-            tensor = writer.rearrange("Flatten", tensor, source.scale)
-        tensor = writer.quantize(writer.weighted(layer, tensor, source.scale), result.scale)
+            tensor = writer.apply("Transpose", tensor, scale, scale, perm=_PLANES_LAST)
+            tensor = writer.apply("Flatten", tensor, scale, scale)
+        tensor = writer.quantize(writer.weighted(layer, tensor, scale), layer.output_scale)
+        scale = layer.output_scale
     writer.nodes[-1].output[0] = "logit"
 
     source_info, result_info = (
@@ -51,10 +55,10 @@ class _Writer:
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
 
-    def rearrange(self, operator: str, tensor: str, scale: float, **attributes: Any) -> str:
-        """An operator from int8 to int8 at one scale."""
+    def apply(self, operator: str, tensor: str, scale: float, out: float, **attributes: Any) -> str:
+        """An operator without weights, from int8 at `scale` to int8 at the scale `out`."""
         real = self._node(operator, self._dequantize(tensor, scale, np.int8), **attributes)
-        return self.quantize(real, scale)
+        return self.quantize(real, out)
 
     def weighted(self, layer: Weighted, tensor: str, scale: float) -> str:
         weights = layer.weights if layer.is_dense else layer.weights.transpose(_PLANES_FIRST)

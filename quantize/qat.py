@@ -85,6 +85,20 @@ class _QuantizedLayer(nn.Module):
         return Weighted(weights, scales, bias, self.relu, _scale(self.rounding))
 
 
+class _RoundedMean(nn.Module):
+    """Mean pooling that rounds as the integer graph does, so that training sees the bias of it."""
+
+    def __init__(self, pool: nn.AvgPool2d, scale: float) -> None:
+        super().__init__()
+        self.kernel_size, self.scale = pool.kernel_size, scale
+
+    def forward(self, tensor: torch.Tensor) -> torch.Tensor:
+        mean = nn.functional.avg_pool2d(tensor, self.kernel_size)
+        # A little over a half, since float error leaves a tie just short of one.
+        rounded = torch.trunc(mean / self.scale + 0.501 * mean.sign()) * self.scale
+        return mean + (rounded - mean).detach()
+
+
 def _rounding(limit: float) -> Any:
     return qnn.QuantIdentity(
         act_quant=quant.Int8ActPerTensorFloatMinMaxInit,
@@ -106,13 +120,17 @@ def _range(tensor: torch.Tensor) -> float:
 def _quantized_copy(network: nn.Sequential, sample: torch.Tensor) -> nn.Sequential:
     """Each activation's range is what the float network gives on `sample`."""
     layers = [_rounding(_range(sample))]
+    scale = _scale(layers[0])
     for module, following in zip(network, [*list(network)[1:], None], strict=True):
         sample = module(sample)
         if isinstance(module, nn.Conv2d | nn.Linear):
             relu = isinstance(following, nn.ReLU)
             limit = _range(sample.relu() if relu else sample) if following else _LOGIT_RANGE
             layers.append(_QuantizedLayer(module, relu=relu, limit=limit))
-        elif isinstance(module, nn.AvgPool2d | nn.MaxPool2d | nn.Flatten):
+            scale = _scale(layers[-1].rounding)
+        elif isinstance(module, nn.AvgPool2d):
+            layers.append(_RoundedMean(module, scale))
+        elif isinstance(module, nn.MaxPool2d | nn.Flatten):
             layers.append(copy.deepcopy(module))
         elif not isinstance(module, nn.ReLU | nn.Dropout):
             raise TypeError(f"the integer graph has no layer like {module}")
@@ -129,7 +147,7 @@ def _integer_graph(network: nn.Sequential, shape: tuple[int, int, int]) -> Integ
             layers.append(weighted := module.integers(scale, tuple(probe.shape[1:])))
             scale = weighted.output_scale
             probe = module(probe.flatten(1) if weighted.is_dense else probe)
-        elif isinstance(module, nn.AvgPool2d | nn.MaxPool2d):
+        elif isinstance(module, _RoundedMean | nn.MaxPool2d):
             rows, columns = np.broadcast_to(module.kernel_size, 2).tolist()
             layers.append(
                 Pool("max" if isinstance(module, nn.MaxPool2d) else "mean", (rows, columns))

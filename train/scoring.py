@@ -89,7 +89,7 @@ def event_scores(records: Sequence[RecordScore]) -> EventScores:
         false_alarms=false_alarms,
         sensitivity=_ratio(len(delays_s), len(results)),
         false_alarms_per_day=_ratio(false_alarms * 86400, sum(r.duration_s for r in records)),
-        delay_s_median=float(np.median(delays_s)) if delays_s else None,
+        delay_s_median=round(float(np.median(delays_s)), 6) if delays_s else None,
     )
 
 

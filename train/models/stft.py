@@ -29,7 +29,7 @@ def build(shape: Shape) -> nn.Sequential:
 MODEL = Model(
     transform=BandStft(
         max_hz=100,
-        floor_uv=1.0,
+        floor_uv=3.0,
         bands_hz=((1, 7), (8, 30), (30, 100)),
         notches_hz=((49, 51), (59, 61)),
         order=5,

@@ -18,7 +18,7 @@ def build(shape: Shape) -> nn.Sequential:
 
 
 MODEL = Model(
-    transform=Fft(max_hz=32, floor_uv=1.0),
+    transform=Fft(max_hz=32, floor_uv=3.0),
     build=build,
     recipe=Recipe(
         learning_rate=3e-3, epochs=8, min_steps=600, max_steps=4000, qat_steps=300, threads=1
