@@ -1,0 +1,135 @@
+import csv
+import json
+import random
+import signal
+import subprocess
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from tests.rig import COMMAND, connected, ictalink, write_patient
+
+CONTRACT = {
+    "data": "kind train_records test_records hours",
+    "model": "name bundle_sha256 tflite_bytes channels",
+    "target": "kind machine engine baud",
+    "events": "seizures detected false_alarms sensitivity false_alarms_per_day delay_s_median",
+    "windows": "count sensitivity specificity balanced_accuracy auroc",
+    "latency_ms": "features inference sample_to_decision",
+    "memory_mb": "rss_peak rss_growth",
+    "link": "samples_sent samples_received bad_frames realtime_factor",
+    "parity": "windows_compared windows_differing",
+}
+
+
+def replay(job, out, *options, code=0):
+    ictalink("replay", job.data, "--bundle", job.bundle, "--out", out, *options, code=code)
+    return json.loads((out / "report.json").read_text())
+
+
+def test_the_report_has_every_field_and_says_what_it_cannot_show(job):
+    report = job.report
+    assert report["format"] == "ictalink-report/1"
+    for section, fields in CONTRACT.items():
+        assert set(fields.split()) <= set(report[section])
+    assert not set(report["data"]["train_records"]) & set(report["data"]["test_records"])
+    assert (report["data"]["kind"], report["target"]["kind"]) == ("simulated", "local")
+    assert not report["target"]["paced"]
+    assert "simulated" in job.stdout and "not a board's" in job.stdout
+    assert report["link"]["samples_received"] == round(report["data"]["hours"] * 3600) * 256
+    assert report["parity"]["windows_compared"] == report["windows"]["count"]
+
+
+def test_a_replay_without_names_takes_the_records_not_trained_on(job, tmp_path):
+    report = replay(job, tmp_path)
+    assert (report["records"], report["windows"]) == (job.report["records"], job.report["windows"])
+
+
+def test_replaying_a_training_record_is_flagged(job, tmp_path):
+    record = job.report["data"]["train_records"][0]
+    report = replay(job, tmp_path, "--records", record)
+    assert report["data"]["test_records_trained_on"] == [record]
+    assert any("flatter" in caveat for caveat in report["verdict"]["caveats"])
+
+
+def test_onnx_runtime_can_be_the_devices_engine(job, tmp_path):
+    report = replay(job, tmp_path, "--engine", "onnx")
+    assert (report["target"]["engine"], report["parity"]["windows_differing"]) == ("onnx", 0)
+
+
+def test_a_paced_replay_is_never_ahead_of_its_speed(job, tmp_path):
+    report = replay(job, tmp_path, "--records", job.record, "--speed", 60)
+    assert report["link"]["realtime_factor"] <= 60
+    assert report["records"] == job.report["records"][-1:]
+
+
+def test_detect_writes_the_alarms_of_the_device(job, tmp_path):
+    ictalink("detect", job.edf, "--bundle", job.bundle, "--out", tmp_path / "e.tsv")
+    rows = list(csv.DictReader((tmp_path / "e.tsv").read_text().splitlines(), delimiter="\t"))
+    spans = [[float(row["onset"]), float(row["onset"]) + float(row["duration"])] for row in rows]
+    assert spans == job.report["records"][-1]["alarms"] != []
+    assert {(row["eventType"], row["recordingDuration"]) for row in rows} == {("sz", "120.00")}
+
+
+def test_detect_writes_one_background_row_for_a_quiet_file(job, tmp_path):
+    quiet = tmp_path / "quiet.edf"
+    header = job.edf.read_bytes()[: 256 * 24]
+    quiet.write_bytes(header[:236] + b"2       " + header[244:] + bytes(2 * 23 * 512))
+    ictalink("detect", quiet, "--bundle", job.bundle, "--out", tmp_path / "e.tsv")
+    _, row = (tmp_path / "e.tsv").read_text().splitlines()
+    assert row.split("\t")[:3] == ["0.00", "2.00", "bckg"]
+
+
+def test_a_noisy_cable_fails_the_replay_with_a_full_report(cable, device, job, tmp_path):
+    rng = random.Random(0)
+    cable.to_device = lambda data: data[:-9] if len(data) > 2000 and rng.random() < 0.05 else data
+    report = replay(job, tmp_path / "out", "--port", cable.host_port, code=1)
+    link, parity = report["link"], report["parity"]
+    assert link["bad_frames"] > 0 and not report["verdict"]["passed"]
+    assert link["samples_sent"] - link["samples_received"] == 256 * parity["windows_missing"] > 0
+    assert parity["max_output_steps"] == 0
+    assert report["windows"]["count"] == job.report["windows"]["count"]
+    assert report["target"]["kind"] == "local"
+
+
+def test_a_device_keeps_another_bundle_unless_told_to_flash(cable, device, job, tmp_path):
+    with connected(cable.host_port) as client:
+        client.flash(replace(job.file.bundle, output_scale=0.1).pack())
+    options = "--bundle", job.bundle, "--port", cable.host_port, "--out", tmp_path / "out"
+    assert "--flash" in ictalink("replay", job.data, *options, code=1).stderr
+    assert not (tmp_path / "out").exists()
+    assert replay(job, tmp_path / "out", "--port", cable.host_port, "--flash")["verdict"]["passed"]
+
+
+def test_a_lower_rate_than_the_model_needs_is_warned_of(job, tmp_path):
+    channels = job.report["model"]["channels"]
+    folder = write_patient(tmp_path / "p", {"p_1": None}, channels, rate_hz=32, length_s=3)
+    result = ictalink("detect", folder / "p_1.edf", "--bundle", job.bundle, "--out", tmp_path / "e")
+    assert "32 Hz, too few" in result.stderr
+
+
+def alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.mark.skipif(not Path("/proc/self").is_dir(), reason="needs /proc")
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_stopped_replay_leaves_no_device_and_no_output(job, tmp_path, monkeypatch, ending):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    command = [COMMAND, "replay", job.data, "--bundle", job.bundle, "--speed", "1", "--out", "out"]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, **options) as host:
+        next(line for line in host.stdout if line.startswith("Replaying"))
+        children = subprocess.check_output(["pgrep", "-P", str(host.pid)]).split()
+        host.send_signal(ending)
+        assert "Traceback" not in host.stdout.read()
+    deadline = time.monotonic() + 10
+    while alive(int(children[0])) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert not alive(int(children[0]))
+    assert host.returncode != 0 and not (tmp_path / "out").exists()

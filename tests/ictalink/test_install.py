@@ -1,0 +1,94 @@
+"""The package as a user gets it: outside the checkout, with and without the extras."""
+
+import importlib.metadata
+import json
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+from tests.rig import ROOT, ictalink, write_patient
+
+SITE = Path(sysconfig.get_path("purelib"))
+BASE = ["numpy", "pyserial", "edfio", "tqdm", "ai-edge-litert", "flatbuffers", "typing_extensions"]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A git repository of the working tree as it stands."""
+    folder = tmp_path_factory.mktemp("repository")
+    identity = ["-c", "user.name=test", "-c", "user.email=test@localhost"]
+    git = ["git", f"--git-dir={folder / '.git'}", f"--work-tree={ROOT}", *identity]
+    subprocess.run(["git", "init", "--quiet", folder], check=True)
+    subprocess.run([*git, "add", "--all"], check=True, cwd=ROOT)
+    subprocess.run([*git, "commit", "--quiet", "--no-gpg-sign", "-m", "tree"], check=True, cwd=ROOT)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    """Built from a git URL, as pip does it for `pip install git+...`."""
+    folder = tmp_path_factory.mktemp("wheel")
+    options = ["--no-deps", "--no-build-isolation", "--no-cache-dir", "--wheel-dir", folder]
+    subprocess.run([*PIP, "wheel", *options, f"git+{repository.as_uri()}"], check=True)
+    return next(folder.glob("*.whl"))
+
+
+def install(wheel, folder, distributions):
+    """A new environment with the wheel, and links to those libraries of this one that are named."""
+    venv.create(folder, symlinks=True)
+    python = folder / "bin/python"
+    subprocess.run([*PIP, "--python", python, "install", "--no-deps", wheel], check=True)
+    (site,) = folder.glob("lib/*/site-packages")
+    for name in {file.parts[0] for d in distributions for file in d.files} - {"..", "__pycache__"}:
+        (site / name).symlink_to(SITE / name)
+    return folder / "bin"
+
+
+def test_run_works_beside_a_users_own_train_and_quantize(wheel, tmp_path):
+    libraries = [
+        d for d in importlib.metadata.distributions(path=[str(SITE)]) if d.name != "ictalink"
+    ]
+    scripts = install(wheel, tmp_path / "venv", libraries)
+    write_patient(tmp_path / "p", {"p_1": (10, 30), "p_2": (20, 35)})
+    (tmp_path / "quantize.py").write_text("raise SystemExit('the wrong quantize')")
+    (tmp_path / "train.py").write_text(
+        "import ictalink\nassert __name__ == '__main__'\nictalink.run('p', out='script')"
+    )
+    ictalink("run", "p", "--out", "command", command=scripts / "ictalink", cwd=tmp_path)
+    ictalink("train.py", command=scripts / "python", cwd=tmp_path)
+    ictalink("-m", "ictalink", "data", "inspect", "p", command=scripts / "python", cwd=tmp_path)
+    for out in ("command", "script"):
+        assert json.loads((tmp_path / out / "report.json").read_text())["events"]["detected"] == 1
+
+
+def test_each_install_does_its_job_and_names_the_extra_for_the_rest(wheel, job, tmp_path):
+    def environment(name, libraries):
+        scripts = install(wheel, tmp_path / name, map(importlib.metadata.distribution, libraries))
+        return {"command": scripts / "ictalink", "cwd": tmp_path}
+
+    base = environment("base", BASE)
+    bench = environment("bench", [*BASE, "jinja2", "markupsafe", "timescoring"])
+    detect = "detect", job.edf, "--bundle", job.bundle, "--out", "events.tsv"
+    replay = "replay", job.data, "--bundle", job.bundle, "--out", "out"
+    ictalink(*detect, **base)
+    ictalink(*replay, **bench)
+    for extra, command in (
+        ("onnx", (*detect, "--engine", "onnx")),
+        ("harness", replay),
+        ("train", ("run", "--out", "out")),
+        ("train", ("quantize", "x", "--out", "y")),
+    ):
+        assert f"-m pip install 'ictalink[{extra}]'" in ictalink(*command, code=2, **base).stderr
+
+
+def test_help_imports_neither_numpy_nor_torch():
+    imports = ictalink(
+        "-X", "importtime", "-m", "ictalink", "--help", command=sys.executable
+    ).stderr
+    assert "ictalink.cli" in imports
+    assert "numpy" not in imports and "torch" not in imports

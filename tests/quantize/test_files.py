@@ -1,0 +1,118 @@
+"""Both files, read by their stock runtimes and by nothing of ours."""
+
+from dataclasses import replace
+
+import numpy as np
+import onnx
+import onnxruntime
+import pytest
+import torch
+from ai_edge_litert.interpreter import Interpreter, OpResolverType
+
+from edge_runtime import CheckError
+from edge_runtime.bundle import to_int8
+from edge_runtime.frontend import FrontEndSpec
+from quantize import conversion
+from quantize.onnx_writer import write_onnx
+from quantize.qat import quantize_aware_training
+from quantize.tflite_writer import write_tflite
+from tests.rig import ictalink
+from train.checkpoint import Checkpoint
+from train.examples import Examples
+from train.fitting import fit, predict, seeded
+from train.models import MODELS
+
+
+@pytest.fixture
+def checkpoint(job):
+    return Checkpoint.read(job.out / "model.ckpt")
+
+
+def tflite_outputs(model, inputs, resolver):
+    interpreter = Interpreter(model_content=model, experimental_op_resolver_type=resolver)
+    interpreter.allocate_tensors()
+    for tensor in inputs:
+        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], tensor[None])
+        interpreter.invoke()
+        yield interpreter.get_tensor(interpreter.get_output_details()[0]["index"]).item()
+
+
+@pytest.mark.parametrize("channels", [1, 2, 5, 11])
+@pytest.mark.parametrize("name", MODELS)
+def test_float_graph_and_stock_engines_agree_for_every_model(checkpoint, name, channels):
+    rng, model = np.random.default_rng(0), MODELS[name]
+    spec = FrontEndSpec(tuple(map(str, range(channels))), model.transform)
+    labels = np.arange(64) % 2 == 0
+    features = rng.normal(size=(64, *spec.shape)) + np.multiply.outer(
+        labels, rng.random(spec.shape)
+    )
+    examples = Examples(features.astype(np.float16), labels)
+    scaling = examples.scaling()
+    with seeded(0, threads=1):
+        network = model.build(spec.shape)
+        fit(network, examples, scaling, steps=40, learning_rate=2e-3, description="")
+    design = replace(checkpoint.design, model=name, front_end=spec, scaling=scaling)
+    graph = quantize_aware_training(
+        replace(checkpoint, design=design, network=network, examples=examples)
+    )
+
+    inputs = to_int8(scaling(examples.features), graph.input.scale)
+    expected = graph.run(inputs).astype(int)
+    assert np.ptp(expected) > 10
+    int8_probability = 1 / (1 + np.exp(-expected * graph.output.scale))
+    np.testing.assert_allclose(int8_probability, predict(network, scaling, features), atol=0.06)
+    session = onnxruntime.InferenceSession(write_onnx(graph))
+    for outputs in (
+        [session.run(None, {"features": tensor[None]})[0].item() for tensor in inputs],
+        list(tflite_outputs(write_tflite(graph), inputs, OpResolverType.AUTO)),
+        list(tflite_outputs(write_tflite(graph), inputs, OpResolverType.BUILTIN_REF)),
+    ):
+        assert np.abs(outputs - expected).max() <= 2
+
+
+def test_exported_files_hold_symmetric_integers_only(job, tmp_path):
+    ictalink("export", job.bundle, "--out", tmp_path)
+    tensors = Interpreter(model_path=str(tmp_path / "model.tflite")).get_tensor_details()
+    for tensor in tensors:
+        assert tensor["dtype"] == (
+            np.int32 if tensor["name"].endswith(("bias", "shape")) else np.int8
+        )
+        assert not tensor["quantization_parameters"]["zero_points"].any()
+
+    graph = onnx.load(tmp_path / "model.onnx").graph
+    constants = {c.name: onnx.numpy_helper.to_array(c) for c in graph.initializer}
+    weights = [array for array in constants.values() if array.ndim > 1]
+    assert [array.dtype for array in weights] == [np.int8, np.int8]
+    assert max(np.abs(array).max() for array in weights) == 63
+    zero_points = [constants[n.input[2]] for n in graph.node if n.op_type == "QuantizeLinear"]
+    assert {(point.dtype.name, point.item()) for point in zero_points} == {("int8", 0)}
+
+
+@pytest.mark.parametrize("writer", ["write_tflite", "write_onnx"])
+def test_a_file_that_disagrees_with_the_graph_fails(checkpoint, monkeypatch, writer):
+    write = getattr(conversion, writer)
+
+    def wrong(graph):
+        last = replace(graph.layers[-1], weights=graph.layers[-1].weights // 2)
+        return write(replace(graph, layers=(*graph.layers[:-1], last)))
+
+    monkeypatch.setattr(conversion, writer, wrong)
+    with pytest.raises(CheckError, match=f"the {writer[6:]} file and the graph disagree"):
+        conversion.make_bundle(checkpoint)
+
+
+def test_a_collapsed_model_fails_and_writes_no_bundle(checkpoint, tmp_path):
+    with torch.no_grad():
+        checkpoint.network[-1].weight.zero_()
+    (tmp_path / "m.ckpt").write_bytes(checkpoint.pack())
+    result = ictalink("quantize", tmp_path / "m.ckpt", "--out", tmp_path / "m.ictal", code=1)
+    assert "collapsed to a constant" in result.stderr
+    assert not (tmp_path / "m.ictal").exists()
+
+
+def test_quantize_prints_both_scores_and_makes_the_bundle_of_run(job, tmp_path):
+    result = ictalink("quantize", job.out / "model.ckpt", "--out", tmp_path / "m.ictal")
+    assert "of the test records" in result.stdout
+    for name in ("float", "int8"):
+        assert f"AUROC {job.report['quantization'][name]['auroc']:.3f}" in result.stdout
+    assert (tmp_path / "m.ictal").read_bytes() == job.file.data

@@ -1,0 +1,111 @@
+"""The real parts that tests are built from: the command, a cable, a device process, EDF files."""
+
+import os
+import select
+import subprocess
+import sys
+import threading
+import tty
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from firmware_bridge.client import Client
+from firmware_bridge.link import open_link
+
+COMMAND = str(Path(sys.executable).with_name("ictalink"))
+ROOT = Path(__file__).parents[1]
+
+
+def ictalink(*args, code=0, command=COMMAND, **options):
+    result = subprocess.run(
+        [command, *map(str, args)], capture_output=True, text=True, timeout=600, **options
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert result.returncode == code, result.stdout + result.stderr
+    return result
+
+
+class Cable:
+    """A null-modem cable between two ptys. `to_device` and `to_host` may alter what passes."""
+
+    def __init__(self):
+        self.to_device = self.to_host = lambda data: data
+        self._host, self._device = os.openpty(), os.openpty()
+        for _, slave in (self._host, self._device):
+            tty.setraw(slave)
+        self.host_port, self.device_port = os.ttyname(self._host[1]), os.ttyname(self._device[1])
+        self._open = True
+        self._threads = [
+            threading.Thread(target=self._carry, args=(source[0], sink[0], name))
+            for source, sink, name in (
+                (self._host, self._device, "to_device"),
+                (self._device, self._host, "to_host"),
+            )
+        ]
+        for thread, (master, _) in zip(self._threads, (self._device, self._host), strict=True):
+            os.set_blocking(master, False)
+            thread.start()
+
+    def _carry(self, source, sink, name):
+        waiting = b""
+        while self._open:
+            readable, writable, _ = select.select([source], [sink] if waiting else [], [], 0.02)
+            if readable:
+                waiting += getattr(self, name)(os.read(source, 65536))
+            if writable:
+                waiting = waiting[os.write(sink, waiting) :]
+
+    def close(self):
+        if self._open:
+            self._open = False
+            for thread in self._threads:
+                thread.join()
+            for descriptor in (*self._host, *self._device):
+                os.close(descriptor)
+
+
+@contextmanager
+def device_process(port, state, *options):
+    command = [COMMAND, "device", "--link", str(port), "--state", str(state), *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            line = next(line for line in process.stdout if line.startswith("Listening"))
+            process.port = line.split()[2]
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def connected(port):
+    with closing(open_link(port)) as link:
+        yield Client(link)
+
+
+def write_edf(path, signals, rate_hz=256, unit="uV", limit=3276.7):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    options = {"physical_dimension": unit, "physical_range": (-limit, limit)}
+    options["digital_range"] = (-32767, 32767)
+    edfio.Edf(
+        [edfio.EdfSignal(data, rate_hz, label=name, **options) for name, data in signals.items()]
+    ).write(path)
+    return path
+
+
+def write_patient(folder, seizures, channels=("C3-P3",), rate_hz=256, length_s=40):
+    """Noise, with a plain 4 Hz rhythm in each span. `seizures` maps a record to a span or None."""
+    rng, lines = np.random.default_rng(0), []
+    time = np.arange(length_s * rate_hz) / rate_hz
+    for name, span in seizures.items():
+        start, end = span or (0, 0)
+        rhythm = 150 * np.sin(2 * np.pi * 4 * time) * ((time >= start) & (time < end))
+        signals = {channel: rng.normal(0, 20, len(time)) + rhythm for channel in channels}
+        write_edf(folder / f"{name}.edf", signals, rate_hz)
+        lines += [f"File Name: {name}.edf", f"Number of Seizures in File: {int(bool(span))}"]
+        if span:
+            lines += [f"Seizure Start Time: {start} seconds", f"Seizure End Time: {end} seconds"]
+    (folder / f"{folder.name}-summary.txt").write_text("\n".join(lines) + "\n")
+    return folder
