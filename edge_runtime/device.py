@@ -16,7 +16,7 @@ from firmware_bridge.framing import PROTOCOL_VERSION, Frame
 from firmware_bridge.link import Link
 from firmware_bridge.messages import Kind, SignalFormat, pack_json, unpack_json
 
-# Half of the 64 KiB that Linux buffers for a serial port whose reader is busy.
+# Linux buffers at least 64 KiB for a serial port whose reader is busy. Escapes may double this.
 _WINDOW_BYTES = 32768
 _MALFORMED = (ValueError, LookupError, TypeError, OverflowError, RecursionError, struct.error)
 

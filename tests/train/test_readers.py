@@ -109,6 +109,16 @@ def test_events_from_a_spreadsheet_may_have_a_title_semicolons_and_decimal_comma
     assert read_events(path) == ((10.5, 30.5),)
 
 
+def test_an_event_that_might_be_a_seizure_is_never_dropped_in_silence(tmp_path, caplog):
+    path = tmp_path / "events.tsv"
+    path.write_text(EVENTS + "50\t5\tAnfall\n")
+    assert read_events(path) == ((10.5, 30.5),)
+    assert "'anfall' count as background" in caplog.text
+    path.write_text(EVENTS + "#REF!\t5\tsz\n")
+    with pytest.raises(InputError, match="line 4"):
+        read_events(path)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -1,6 +1,7 @@
 """BIDS events files in SzCORE's form: read as labels, written as detections."""
 
 import csv
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +15,10 @@ from train.data.text import line_error, parse_seconds, read_lines, seizure_span
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
 _TYPE_COLUMNS = ("eventtype", "trial_type")
 # SzCORE's types are sz and sz_<kind>.
-_SEIZURE = re.compile(r"(sz|seiz|seizure|ictal)([_\- ].*)?")
+_SEIZURE = re.compile(r"(sz|seiz|seizure|ictal)([_\W].*)?")
+_BACKGROUND = ("bckg", "background")
+
+log = logging.getLogger("ictalink")
 
 
 def bids_record(path: Path) -> Record | None:
@@ -33,15 +37,15 @@ def labels_path(edf: Path) -> Path:
 
 
 def read_events(path: Path) -> tuple[Span, ...]:
-    """The seizures in an events file. Events of other types are passed over."""
+    """The seizures in an events file. Events of other types count as background."""
     lines = read_lines(path)
     first, delimiter, header = _find_header(path, lines)
     kind = next(name for name in _TYPE_COLUMNS if name in header)
-    seizures = set()
+    seizures, unknown = set(), set()
     for number, line in enumerate(lines[first:], start=first + 1):
         try:
             cells = _cells(line, delimiter)
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or (cells[0].startswith("#") and len(cells) < len(header)):
                 continue
             if len(cells) <= max(map(header.index, ("onset", "duration", kind))):
                 raise ValueError(f"the row has {len(cells)} of {len(header)} columns")
@@ -54,8 +58,13 @@ def read_events(path: Path) -> tuple[Span, ...]:
                 onset_s = parse_seconds(row["onset"])
                 end_s = round(onset_s + parse_seconds(row["duration"]), 6)
                 seizures.add(seizure_span(onset_s, end_s))
+            elif row[kind] not in _BACKGROUND:
+                unknown.add(row[kind])
         except ValueError as error:
             raise line_error(path, number, str(error)) from error
+    if unknown:
+        types = ", ".join(map(repr, sorted(unknown)[:5]))
+        log.warning("%s: events of type %s count as background; a seizure's is sz", path, types)
     return tuple(sorted(seizures))
 
 

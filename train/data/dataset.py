@@ -31,6 +31,7 @@ class Dataset:
             records = [record for folder in _folders(root) for record in _records_in(folder)]
         else:
             records = [record for record in _records_in(root.parent) if record.path == root]
+            records = records or [Record(root.stem, root.resolve().parent.name, root, None)]
         if not records:
             raise InputError(
                 f"{root} holds no EDF recordings.\n"
