@@ -8,6 +8,8 @@ from pathlib import Path
 
 from firmware_bridge.errors import InputError
 
+_RECORDINGS_AND_LABELS = (".edf", ".bdf", "-summary.txt")
+
 
 def require_file(path: Path) -> int:
     """Return the size of a file that can be read and is not empty."""
@@ -30,6 +32,10 @@ def require_writable(*paths: Path, inputs: tuple[Path, ...] = ()) -> None:
             raise InputError(f"{path} is a folder, where a file is to go.\nChoose another --out.")
         if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
             raise InputError(f"{path} is an input, and would be lost.\nChoose another --out.")
+        if path.exists() and path.name.lower().endswith(_RECORDINGS_AND_LABELS):
+            raise InputError(
+                f"{path} holds EEG or labels, and would be lost.\nChoose another --out."
+            )
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir():
             raise InputError(
@@ -44,6 +50,10 @@ def writing(path: Path) -> Iterator[None]:
     """Explain an operating-system error while `path` is being written."""
     try:
         yield
+    except (FileExistsError, NotADirectoryError) as error:
+        raise InputError(
+            f"cannot write {path}: a file stands where a folder is needed.\nChoose another place."
+        ) from error
     except OSError as error:
         raise InputError(
             f"cannot write {path}: {error.strerror or error}.\n"
@@ -60,6 +70,7 @@ def write_files(contents: Mapping[Path, bytes]) -> None:
                 if path.exists() and not path.is_file():
                     path.write_bytes(data)  # A pipe or /dev/stdout must not be renamed over.
                     continue
+                path = path.resolve()  # Replace a link's target, not the link.
                 path.parent.mkdir(parents=True, exist_ok=True)
                 drafts[path] = path.with_name(f".{secrets.token_hex(6)}.part")
                 with drafts[path].open("xb") as file:

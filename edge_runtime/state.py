@@ -1,6 +1,10 @@
 """The device's folder: two slots for bundles, and a small file that names the active one."""
 
 import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from edge_runtime.bundle import BundleFile
@@ -17,6 +21,27 @@ class DeviceState:
             folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._pointer = folder / "state.json"
+
+    @contextmanager
+    def locked(self) -> Iterator["DeviceState"]:
+        """Two devices on one folder would each restart with the bundle flashed to the other."""
+        if sys.platform == "win32":
+            yield self
+            return
+        import fcntl
+
+        descriptor = os.open(self._folder, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError as error:
+                raise InputError(
+                    f"another device is running with {self._folder}.\n"
+                    "Stop it, or give this one its own --state."
+                ) from error
+            yield self
+        finally:
+            os.close(descriptor)
 
     def load(self) -> BundleFile | None:
         """The active bundle, or None if the device has never been flashed."""

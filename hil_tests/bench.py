@@ -23,6 +23,7 @@ from hil_tests.targets import Target, local_target, port_target
 from train.data.records import Recording
 
 REPORT_FILES = ("report.json", "report.html")
+_TARGETS = ("local",)
 
 log = logging.getLogger("ictalink")
 
@@ -49,14 +50,17 @@ class Bench:
     """Without a `port`, the device is started here with `engine`."""
 
     port: str | None = None
+    target: str = "local"
     baud: int = DEFAULT_BAUD
     engine: str = "auto"
     speed: float = math.inf
     overwrite: bool = False
 
     def __post_init__(self) -> None:
-        if not self.speed > 0:
-            raise InputError(f"a speed of {self.speed} is not above 0.\nGive 1 for real time.")
+        if self.target not in _TARGETS:
+            raise InputError(
+                f"there is no target {self.target!r}.\nChoose from {', '.join(_TARGETS)}."
+            )
         if self.port is not None and self.engine != "auto":
             raise InputError(
                 "a device on a port chooses its own engine.\n"

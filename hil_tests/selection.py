@@ -35,7 +35,7 @@ def choose_recordings(
     elif seen:
         log.warning("the model was trained on %s, so its scores will flatter it", listing(seen))
     for recording in recordings:
-        warn_of_a_narrow_band(recording.edf, design)
+        warn_of_a_poor_signal(recording.edf, design)
     return recordings
 
 
@@ -44,7 +44,14 @@ def trained_on(recordings: Sequence[Recording], design: DetectorDesign) -> list[
     return [r.name for r in recordings if r.edf.fingerprint() in fingerprints]
 
 
-def warn_of_a_narrow_band(edf: EdfFile, design: DetectorDesign) -> None:
+def warn_of_a_poor_signal(edf: EdfFile, design: DetectorDesign) -> None:
+    """Such a file gives no alarm, and must not pass for one without a seizure."""
+    if flat_s := edf.flat_seconds():
+        log.warning(
+            "%s is flat on every channel for about %d of its %.0f s, where no seizure can be "
+            "seen. Check the electrodes.",
+            *(edf.path, flat_s, edf.duration_s),
+        )
     needed_hz = min(design.training.lowest_rate_hz, 2 * design.front_end.transform.max_hz)
     if edf.signal.rate_hz < 0.95 * needed_hz:
         log.warning(

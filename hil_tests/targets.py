@@ -1,5 +1,6 @@
 """Where a replay runs: a device on a port, or one that is started here on a pty."""
 
+import signal
 import subprocess
 import sys
 import tempfile
@@ -68,10 +69,9 @@ def local_target(*, baud: int, engine: str) -> Iterator[Target]:
         except LinkError as error:
             if process.poll() is None:
                 raise
-            last_line = ["(nothing)", *log_path.read_text(errors="replace").splitlines()][-1]
             raise LinkError(
-                f"the device process ended with code {process.returncode}. It last said: "
-                f"{last_line}\nRun `ictalink device --link pty --state DIR` to watch it."
+                f"the device process {_ending(process.returncode, log_path)}.\n"
+                "Run `ictalink device --link pty --state DIR` to watch it, and replay to its port."
             ) from error
         finally:
             process.kill()
@@ -86,6 +86,15 @@ def _wait_for_start(client: Client, process: "subprocess.Popen[bytes]") -> dict[
         except LinkError:
             continue
     return client.status(patience_s=RETRY_S)
+
+
+def _ending(code: int, log_path: Path) -> str:
+    if code < 0:
+        return f"was killed by signal {-code} ({signal.strsignal(-code)})"
+    lines = log_path.read_text(errors="replace").splitlines()
+    # Our own errors give their cause first, and a traceback gives it last.
+    causes = [line for line in lines if line.startswith("error: ")] or lines
+    return f"exited with code {code}" + (f" ({causes[-1]})" if code and causes else "")
 
 
 def _is_serial_line(client: Client) -> bool:

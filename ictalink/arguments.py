@@ -1,8 +1,6 @@
 """The command line's grammar. Options are named after the arguments of the functions."""
 
 import argparse
-import math
-from collections.abc import Callable
 from typing import Any, NoReturn
 
 from firmware_bridge.errors import InputError
@@ -115,7 +113,7 @@ def _add_measure(commands: Any) -> None:
     _names_option(replay, "--records", "R", "records (default: those not trained on)")
     where = replay.add_mutually_exclusive_group()
     where.add_argument("--port", help="serial port to a running device")
-    where.add_argument("--target", choices=["local"], help="start a device on a pty (the default)")
+    where.add_argument("--target", metavar="T", help="local: start a device on a pty (the default)")
     replay.add_argument("--flash", action="store_true", help="replace another bundle on the device")
     _speed_option(replay)
     _baud_option(replay)
@@ -145,22 +143,27 @@ def _training_options(parser: _Parser, *, held_out: str) -> None:
 
 
 def _names_option(parser: _Parser, flag: str, letter: str, summary: str) -> None:
-    parser.add_argument(
-        flag, metavar=f"{letter},{letter}", type=_names, action="extend", help=summary
-    )
+    parser.add_argument(flag, metavar=f"{letter},{letter}", action="append", help=summary)
 
 
 def _out_option(parser: _Parser, metavar: str, summary: str) -> None:
-    parser.add_argument("--out", metavar=metavar, required=True, help=summary)
+    kind = str if metavar == "DIR" else _file_name
+    parser.add_argument("--out", metavar=metavar, type=kind, required=True, help=summary)
+
+
+def _file_name(text: str) -> str:
+    if text.endswith("/"):
+        raise argparse.ArgumentTypeError(f"{text} names a folder, where a file is to go")
+    return text
 
 
 def _seed_option(parser: _Parser) -> None:
-    parser.add_argument("--seed", metavar="N", type=_whole(0, 2**32 - 1), help="(default: 0)")
+    parser.add_argument("--seed", metavar="N", type=int, help="(default: 0)")
 
 
 def _baud_option(parser: _Parser) -> None:
     summary = f"the same at both ends (default: {DEFAULT_BAUD})"
-    parser.add_argument("--baud", metavar="N", type=_whole(300, 10**8), help=summary)
+    parser.add_argument("--baud", metavar="N", type=int, help=summary)
 
 
 def _engine_option(parser: _Parser) -> None:
@@ -170,27 +173,4 @@ def _engine_option(parser: _Parser) -> None:
 
 def _speed_option(parser: _Parser) -> None:
     summary = "times real time, or max (the default); measure latency at 1"
-    parser.add_argument("--speed", metavar="N|max", type=_speed, help=summary)
-
-
-def _names(text: str) -> list[str]:
-    names = [name.strip() for name in text.split(",") if name.strip()]
-    if not names:
-        raise argparse.ArgumentTypeError("give one or more names, separated by commas")
-    return names
-
-
-def _whole(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.isdecimal() and low <= int(text) <= high):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
-        return int(text)
-
-    return parse
-
-
-def _speed(text: str) -> float:
-    try:
-        return math.inf if text.lower() == "max" else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor max") from None
+    parser.add_argument("--speed", metavar="N|max", help=summary)

@@ -7,18 +7,17 @@ import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 import ictalink
 from firmware_bridge.errors import CheckError, IctalinkError, InputError
 from ictalink.arguments import build_parser
+from ictalink.interrupts import raise_on_signals
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     _log_to_console()
-    # As an exception, a termination request removes drafts and stops the device on its way out.
-    signal.signal(signal.SIGTERM, _raise_interrupt)
+    raise_on_signals()
     function = None
     try:
         options = vars(build_parser().parse_args(argv))
@@ -29,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_code
     except KeyboardInterrupt as interrupt:
-        print("Stopped.", file=sys.stderr)
+        logging.getLogger("ictalink").info("Stopped.")
         return 0 if function == "device" else 128 + int((*interrupt.args, signal.SIGINT)[0])
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -38,7 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _call(function: str, options: dict[str, Any]) -> None:
     as_json = options.pop("json", False)
-    options.pop("target", None)  # "local" is the only one, and is what no port means.
     if function == "device":
         # The detector uses no BLAS, whose idle threads would only cost the board memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -91,7 +89,3 @@ def _log_to_console() -> None:
     log = logging.getLogger("ictalink")
     log.handlers, log.propagate = [_Console()], False
     log.setLevel(logging.INFO)
-
-
-def _raise_interrupt(number: int, frame: FrameType | None) -> None:
-    raise KeyboardInterrupt(number)

@@ -51,9 +51,12 @@ def make_split(
         train = [recording for recording in train if recording not in test]
     _require_both_classes(train, patient)
 
-    chosen = tuple(dict.fromkeys(channels)) if channels else _common_channels(train)
-    way_out = "Skip the record with --records, or train on the channels it has with --channels."
-    train, test = ([r.select(chosen, way_out=way_out) for r in part] for part in (train, test))
+    chosen = _distinct(channels) if channels else _common_channels(train)
+    other_way = "or train on the channels that it has with --channels."
+    train = [
+        r.select(chosen, way_out=f"Skip the record with --records, {other_way}") for r in train
+    ]
+    test = [r.select(chosen, way_out=f"Choose other --test-records, {other_way}") for r in test]
     return Split(patient, chosen, tuple(train), tuple(test))
 
 
@@ -120,17 +123,23 @@ def _common_channels(train: Sequence[Recording]) -> tuple[str, ...]:
 
     if all(map(shared, DOUBLE_BANANA)):
         return DOUBLE_BANANA
-    distinct: dict[frozenset[str], str] = {}
-    for label in (label for labels in montages for label in labels):
-        if not _NOT_EEG.match(electrodes(label)[0]):
-            distinct.setdefault(frozenset(electrodes(label)), label)
-    common = tuple(filter(shared, distinct.values()))
+    everything = _distinct([label for labels in montages for label in labels])
+    eeg = [label for label in everything if not _NOT_EEG.match(electrodes(label)[0])]
+    common = tuple(filter(shared, eeg))
     if not common:
         raise InputError(
             f"the records of {train[0].patient} share no EEG channel.\n"
             "See them with `ictalink data inspect --json`, then choose --records or --channels."
         )
-    for channel in (channel for channel in distinct.values() if channel not in common):
+    for channel in (channel for channel in eeg if channel not in common):
         lacking = [r.name for r in train if not find_channel(channel, r.edf.signal.channels)]
         log.warning("channel %s is left out, since it is missing in %s", channel, listing(lacking))
     return common
+
+
+def _distinct(channels: Sequence[str]) -> tuple[str, ...]:
+    """Leave out a channel that repeats an earlier one, in any spelling or reversed."""
+    first: dict[frozenset[str], str] = {}
+    for channel in channels:
+        first.setdefault(frozenset(electrodes(channel)), channel)
+    return tuple(first.values())

@@ -46,6 +46,7 @@ def build_report(
             "bundle_sha256": file.sha256,
             "tflite_bytes": len(file.bundle.tflite),
             "channels": list(design.front_end.channels),
+            "patient": design.training.patient,
             "alarm_rule": asdict(design.rule),
             "trained_on": "simulated" if design.training.simulated else "real",
         },

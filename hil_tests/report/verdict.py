@@ -7,6 +7,7 @@ from train.data.dataset import listing
 from train.scoring import WindowScores
 
 _HOURS_FOR_A_RATE = 24
+_CHANCE_FROM = 0.25
 
 
 def verdict(report: dict[str, Any]) -> dict[str, Any]:
@@ -81,8 +82,15 @@ def _checks(report: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 def _caveats(report: dict[str, Any]) -> list[str]:
-    data, target = report["data"], report["target"]
+    data, target, owner = report["data"], report["target"], report["model"]["patient"]
+    specificity = report["windows"]["specificity"]
+    flagged = 0 if specificity is None else 1 - specificity
     caveats = {
+        f"The model was trained for {owner}, and these records are of {data['patient']}.": (
+            owner != data["patient"]
+        ),
+        f"The model takes {flagged:.0%} of the background for seizure, so it would detect "
+        "seizures by chance too.": flagged > _CHANCE_FROM,
         "The EEG is simulated: these scores say nothing about real patients.": (
             data["kind"] == "simulated"
         ),

@@ -31,8 +31,9 @@ def device(
     from edge_runtime.state import DeviceState
 
     engine = choose_engine(engine)
-    with pty_link(baud) if link == "pty" else closing(open_link(link, baud)) as connection:
-        program = Device(DeviceState(Path(state)), engine=engine, software=__version__)
+    port = pty_link(baud) if link == "pty" else closing(open_link(link, baud))
+    with port as connection, DeviceState(Path(state)).locked() as stored:
+        program = Device(stored, engine=engine, software=__version__)
         while True:
             log.info("Listening on %s at %d baud.", connection.name, baud)
             try:

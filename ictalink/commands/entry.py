@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 from firmware_bridge.errors import InputError
+from ictalink.commands.options import read_option
 
 StrPath = str | os.PathLike[str]
 P = ParamSpec("P")
@@ -25,6 +26,7 @@ def command(function: Callable[P, T]) -> Callable[P, T]:
     def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
         for name in ("train", "quantize"):
             _import_our_own(name)
+        kwargs.update({name: read_option(name, value) for name, value in kwargs.items()})
         try:
             return function(*args, **kwargs)
         except OSError as error:

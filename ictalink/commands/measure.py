@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from firmware_bridge.errors import InputError
 from firmware_bridge.link import DEFAULT_BAUD
 from ictalink.commands.entry import StrPath, command
 from ictalink.commands.model import DEFAULT_MODEL
@@ -26,7 +27,7 @@ def run(
     records: Sequence[str] | None = None,
     channels: Sequence[str] | None = None,
     seed: int = 0,
-    speed: float = math.inf,
+    speed: float | str = math.inf,
     engine: str = "auto",
 ) -> dict[str, Any]:
     """Train, quantize, flash a local device and replay the test records. Returns the report.
@@ -41,10 +42,16 @@ def run(
     from train.split import make_split
 
     require_extra("train", "`ictalink run`")
+    names = [patient or "sim01", *(test_records or ()), *(records or ())]
+    if data is None and (real := [name for name in names if not name.startswith("sim01")]):
+        raise InputError(
+            f"{real[0]} would be in DATA, and none was given.\n"
+            "Name the folder of recordings, or leave the name out for a simulated patient."
+        )
 
     from hil_tests.bench import REPORT_FILES, Bench
 
-    bench = Bench(engine=choose_engine(engine), speed=speed)
+    bench = Bench(engine=choose_engine(engine), speed=float(speed))
     bundle_path, checkpoint_path = Path(out, "model.ictal"), Path(out, "model.ckpt")
     require_writable(bundle_path, checkpoint_path, *(Path(out, name) for name in REPORT_FILES))
     dataset = Dataset.find(Path(data) if data is not None else _simulate(Path(out), model, seed))
@@ -79,7 +86,8 @@ def replay(
     patient: str | None = None,
     records: Sequence[str] | None = None,
     port: str | None = None,
-    speed: float = math.inf,
+    target: str = "local",
+    speed: float | str = math.inf,
     baud: int = DEFAULT_BAUD,
     engine: str = "auto",
     flash: bool = False,
@@ -95,7 +103,9 @@ def replay(
     from hil_tests.bench import REPORT_FILES, Bench
     from hil_tests.selection import choose_recordings
 
-    bench = Bench(port=port, baud=baud, engine=engine, speed=speed, overwrite=flash)
+    bench = Bench(
+        port=port, target=target, baud=baud, engine=engine, speed=float(speed), overwrite=flash
+    )
     file = BundleFile.read(Path(bundle))
     require_writable(*(Path(out, name) for name in REPORT_FILES), inputs=(Path(bundle),))
     dataset = Dataset.find(Path(data))
@@ -116,7 +126,7 @@ def detect(
     from edge_runtime.engines import choose_engine
     from edge_runtime.files import require_writable, write_files
     from hil_tests.replay import decide_on_host
-    from hil_tests.selection import warn_of_a_narrow_band
+    from hil_tests.selection import warn_of_a_poor_signal
     from train.data.bids import format_events, labels_path
     from train.data.edf import open_edf
 
@@ -125,7 +135,7 @@ def detect(
     way_out = "Train a model on the channels that it has, with --channels."
     source = open_edf(Path(edf)).select(design.front_end.channels, way_out=way_out)
     require_writable(Path(out), inputs=(Path(edf), Path(bundle), labels_path(Path(edf))))
-    warn_of_a_narrow_band(source, design)
+    warn_of_a_poor_signal(source, design)
     decisions = decide_on_host(source, LoadedModel(file, choose_engine(engine)))
     spans = alarm_spans((d.window for d in decisions if d.alarm), source.duration_s)
     events = []

@@ -53,9 +53,10 @@ def train(
 def quantize(checkpoint: StrPath, *, out: StrPath) -> dict[str, Any]:
     """Write a checkpoint as an int8 bundle. Returns the float and the int8 window scores."""
     from edge_runtime.extras import require_extra
-    from edge_runtime.files import require_writable, write_files
+    from edge_runtime.files import require_file, require_writable, write_files
 
     require_extra("train", "quantizing")
+    require_file(Path(checkpoint))
     require_writable(Path(out), inputs=(Path(checkpoint),))
 
     from quantize.conversion import compare_scores, make_bundle

@@ -58,6 +58,12 @@ def test_a_damaged_state_is_reported_and_mended_by_flashing(job, tmp_path, name)
         assert status(process.port)["problem"] is None
 
 
+def test_two_devices_cannot_share_a_state(tmp_path):
+    with device_process("pty", tmp_path):
+        result = ictalink("device", "--link", "pty", "--state", tmp_path, code=2)
+    assert "another device is running" in result.stderr
+
+
 def test_the_device_outlives_an_unplug(job, tmp_path):
     port = tmp_path / "port"
     with closing(Cable()) as first, closing(Cable()) as second:

@@ -1,14 +1,17 @@
 import csv
 import json
+import os
 import random
 import signal
 import subprocess
 import time
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from ictalink import replay as replay_api
 from tests.rig import COMMAND, connected, ictalink, write_patient
 
 CONTRACT = {
@@ -73,11 +76,12 @@ def test_detect_writes_the_alarms_of_the_device(job, tmp_path):
     assert {(row["eventType"], row["recordingDuration"]) for row in rows} == {("sz", "120.00")}
 
 
-def test_detect_writes_one_background_row_for_a_quiet_file(job, tmp_path):
+def test_detect_writes_one_background_row_and_a_warning_for_a_flat_file(job, tmp_path):
     quiet = tmp_path / "quiet.edf"
     header = job.edf.read_bytes()[: 256 * 24]
     quiet.write_bytes(header[:236] + b"2       " + header[244:] + bytes(2 * 23 * 512))
-    ictalink("detect", quiet, "--bundle", job.bundle, "--out", tmp_path / "e.tsv")
+    result = ictalink("detect", quiet, "--bundle", job.bundle, "--out", tmp_path / "e.tsv")
+    assert "flat on every channel for about 2 of its 2 s" in result.stderr
     _, row = (tmp_path / "e.tsv").read_text().splitlines()
     assert row.split("\t")[:3] == ["0.00", "2.00", "bckg"]
 
@@ -110,6 +114,32 @@ def test_a_lower_rate_than_the_model_needs_is_warned_of(job, tmp_path):
     assert "32 Hz, too few" in result.stderr
 
 
+def test_another_patients_model_is_flagged_and_the_api_takes_the_commands_spellings(job, tmp_path):
+    channels = job.report["model"]["channels"]
+    folder = write_patient(tmp_path / "p", dict.fromkeys(["p_1", "p_2", "p_3"]), channels)
+    report = replay_api(folder, bundle=job.bundle, out=tmp_path, records="p_1,p_3", speed="max")
+    assert report["data"]["test_records"] == ["p_1", "p_3"]
+    assert "trained for sim01, and these records are of p" in report["verdict"]["caveats"][0]
+
+
+@contextmanager
+def real_time_replay(job, folder):
+    """Gives the running host, and its device's process id."""
+    command = [COMMAND, "replay", job.data, "--bundle", job.bundle, "--speed", "1", "--out", "out"]
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    environment = {**os.environ, "TMPDIR": str(folder)}
+    with subprocess.Popen(command, cwd=folder, env=environment, **options) as host:
+        next(line for line in host.stdout if line.startswith("Replaying"))
+        yield host, int(subprocess.check_output(["pgrep", "-P", str(host.pid)]))
+
+
+def test_a_local_device_that_is_killed_is_reported_as_such(job, tmp_path):
+    with real_time_replay(job, tmp_path) as (host, device_pid):
+        os.kill(device_pid, signal.SIGKILL)
+        assert "was killed by signal 9" in host.stdout.read()
+    assert host.returncode == 3 and not list(tmp_path.iterdir())
+
+
 def alive(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
@@ -119,17 +149,12 @@ def alive(pid):
 
 @pytest.mark.skipif(not Path("/proc/self").is_dir(), reason="needs /proc")
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_replay_leaves_no_device_and_no_output(job, tmp_path, monkeypatch, ending):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    command = [COMMAND, "replay", job.data, "--bundle", job.bundle, "--speed", "1", "--out", "out"]
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(command, cwd=tmp_path, **options) as host:
-        next(line for line in host.stdout if line.startswith("Replaying"))
-        children = subprocess.check_output(["pgrep", "-P", str(host.pid)]).split()
+def test_a_stopped_replay_leaves_no_device_and_no_output(job, tmp_path, ending):
+    with real_time_replay(job, tmp_path) as (host, device_pid):
         host.send_signal(ending)
         assert "Traceback" not in host.stdout.read()
     deadline = time.monotonic() + 10
-    while alive(int(children[0])) and time.monotonic() < deadline:
+    while alive(device_pid) and time.monotonic() < deadline:
         time.sleep(0.05)
-    assert not alive(int(children[0]))
+    assert not alive(device_pid)
     assert host.returncode != 0 and not (tmp_path / "out").exists()

@@ -37,7 +37,12 @@ CASES = {
     "replay sim --bundle cut.ictal --out out": "cut.ictal is damaged",
     "replay sim --bundle good.ictal --speed 0 --out out": "speed",
     "replay sim --bundle good.ictal --baud 57600 --out out": "the link has 57600",
-    "replay sim --bundle good.ictal --target mars --out out": "invalid choice",
+    "replay sim --bundle good.ictal --target mars --out out": "no target 'mars'",
+    "run --patient chb01 --out out": "none was given",
+    "run data --patient good --test-records , --out out": "--test-records is empty",
+    "detect sim/sim01/sim01_01.edf --bundle good.ictal --out data/good/good-summary.txt": "be lost",
+    "detect sim/sim01/sim01_01.edf --bundle good.ictal --out new/": "names a folder",
+    "device --link pty --state good.ictal": "a file stands where a folder is needed",
 }
 
 

@@ -64,6 +64,14 @@ class EdfFile:
         for start in range(0, self.samples, step):
             yield self.read(start, start + step)
 
+    def flat_seconds(self) -> int:
+        """About how many seconds pass without a change on any channel."""
+        step, count = round(self.signal.rate_hz), 0
+        for block in self.blocks():
+            seconds = block[: len(block) // step * step].reshape(-1, step, block.shape[1])
+            count += int((seconds == seconds[:, :1]).all(axis=(1, 2)).sum())
+        return count
+
     def fingerprint(self) -> str:
         """Know a recording again under any name, by its length and the samples at its middle."""
         middle = self.read(self.samples // 2, self.samples // 2 + 2048)

@@ -43,8 +43,8 @@ def format_table(records: Sequence[dict[str, Any]]) -> str:
     seizures = sum(len(record["seizures"] or ()) for record in records)
     hours = sum(record["duration_s"] or 0 for record in records if record["present"]) / 3600
     absent = sum(not record["present"] for record in records)
-    total = f"{len(records)} records, {seizures} seizures, {hours:.2f} h of signal on disk"
-    return "\n".join([*lines, "", total + (f"; {absent} EDF files absent" if absent else "")])
+    total = f"{len(records)} record(s), {seizures} seizure(s), {hours:.2f} h of signal on disk"
+    return "\n".join([*lines, "", total + (f"; {absent} EDF file(s) absent" if absent else "")])
 
 
 def _row(record: dict[str, Any]) -> tuple[str, str, str, str, str, str, str]:

@@ -47,7 +47,7 @@ def simulate(out: Path, *, hours: float, patients: int = 1, seed: int = 0) -> li
         )
     folders = [out / f"sim{number:02d}" for number in range(1, patients + 1)]
     for folder in folders:
-        require_writable(folder / f"{folder.name}{SUMMARY_SUFFIX}")
+        require_writable(folder / "any file")
         _require_replaceable(folder)
     for number, folder in enumerate(folders):
         with writing(folder):
@@ -59,7 +59,7 @@ def simulate(out: Path, *, hours: float, patients: int = 1, seed: int = 0) -> li
                     shutil.rmtree(folder)
                 draft.rename(folder)
         seizures = sum(plan.seizure_s is not None for plan in plans)
-        log.info("Simulated %g h with %d seizures in %s (not real EEG).", hours, seizures, folder)
+        log.info("Simulated %g h with %d seizure(s) in %s (not real EEG).", hours, seizures, folder)
     return folders
 
 
