@@ -1,7 +1,7 @@
 """All that runs on the board: front end, engines, alarm rule, bundle and the device program."""
 
 # The folders above this one take these from here, and so know nothing of the wire.
-from firmware_bridge.errors import CheckError, IctalinkError, InputError
-from firmware_bridge.messages import Decision, SignalFormat
+from firmware_bridge.errors import CheckError, InputError
+from firmware_bridge.messages import SignalFormat
 
-__all__ = ["CheckError", "Decision", "IctalinkError", "InputError", "SignalFormat"]
+__all__ = ["CheckError", "InputError", "SignalFormat"]

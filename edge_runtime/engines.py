@@ -1,8 +1,6 @@
 """The inference engines, behind one call: an int8 input in, an int8 logit out."""
 
 import os
-import shlex
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -11,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.extras import require_extra
+from edge_runtime.extras import install_advice, require_extra
 from firmware_bridge.errors import InputError
 
 Engine = Callable[[NDArray[np.int8]], int]
@@ -37,11 +35,8 @@ def choose_engine(name: str = "auto") -> str:
         require_extra("onnx", "the onnx engine")
     if name not in installed:
         package = _MODULES[name].replace("_", "-")
-        needs = " 'numpy<2'" if name == "tflite-runtime" else ""
-        raise InputError(
-            f"the {name} engine is not installed. Install it with:\n"
-            f"  {shlex.quote(sys.executable)} -m pip install {package}{needs}"
-        )
+        needs = ["numpy<2"] if name == "tflite-runtime" else []
+        raise InputError(f"the {name} engine is not installed. {install_advice(package, *needs)}")
     return name
 
 

@@ -17,6 +17,12 @@ def require_extra(extra: str, purpose: str) -> None:
     missing = [module for module in _MODULES[extra] if find_spec(module) is None]
     if missing:
         raise InputError(
-            f"{purpose} needs the {extra} extra (missing: {', '.join(missing)}). Install it with:\n"
-            f"  {shlex.quote(sys.executable)} -m pip install 'ictalink[{extra}]'"
+            f"{purpose} needs the {extra} extra (missing: {', '.join(missing)}). "
+            + install_advice(f"ictalink[{extra}]")
         )
+
+
+def install_advice(*requirements: str) -> str:
+    return "Install it with:\n  " + shlex.join(
+        [sys.executable, "-m", "pip", "install", *requirements]
+    )

@@ -36,13 +36,16 @@ def require_writable(*paths: Path, inputs: tuple[Path, ...] = ()) -> None:
             raise InputError(
                 f"{path} holds EEG or labels, and would be lost.\nChoose another --out."
             )
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
-        if not folder.is_dir():
-            raise InputError(
-                f"{folder} is a file, where a folder is needed.\nChoose another --out."
-            )
-        if not os.access(folder, os.W_OK):
-            raise InputError(f"the folder {folder} is read-only.\nChoose another --out.")
+        require_writable_folder(path.parent)
+
+
+def require_writable_folder(path: Path) -> None:
+    """Fail now if files could not be made in this folder, which need not exist yet."""
+    folder = next(p for p in (path.absolute(), *path.absolute().parents) if p.exists())
+    if not folder.is_dir():
+        raise InputError(f"{folder} is a file, where a folder is needed.\nChoose another --out.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"the folder {folder} is read-only.\nChoose another --out.")
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import json
 import math
 import struct
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -96,8 +96,9 @@ class Decision:
     total_ns: int
 
     def pack(self) -> bytes:
-        *values, features, inference, total = astuple(self)
-        return _DECISION.pack(*values, *(min(t, 2**32 - 1) for t in (features, inference, total)))
+        result = self.output, self.positive, self.alarm, self.probability
+        times_ns = (min(t, 2**32 - 1) for t in (self.features_ns, self.inference_ns, self.total_ns))
+        return _DECISION.pack(self.window, self.end_sample, *result, *times_ns)
 
     @classmethod
     def unpack(cls, payload: bytes) -> "Decision":

@@ -17,7 +17,7 @@ from quantize.qat import quantize_aware_training
 from quantize.tflite_writer import write_tflite
 from train.checkpoint import Checkpoint
 from train.data.records import Recording
-from train.examples import Examples, choose_per_class, draw_examples
+from train.examples import Examples, draw_examples
 from train.fitting import predict
 from train.scoring import window_scores
 
@@ -33,7 +33,7 @@ def make_bundle(checkpoint: Checkpoint) -> Bundle:
     design, examples = checkpoint.design, checkpoint.examples
     graph = quantize_aware_training(checkpoint)
     rng = np.random.default_rng(design.training.seed)
-    features = examples.features[choose_per_class(examples.labels, _CHECKED_PER_CLASS, rng)]
+    features = examples.sample(_CHECKED_PER_CLASS, rng).features
     inputs = to_int8(design.scaling(features), graph.input.scale)
     expected = graph.run(inputs)
     # The self-test spans the outputs from the lowest to the highest.

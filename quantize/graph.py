@@ -53,7 +53,7 @@ class Weighted:
 class Pool:
     """Pooling without overlap. It keeps its input's scale.
 
-    A mean rounds ties away from zero, as TFLite does. One mean of four in four is a tie, so
+    A mean rounds ties away from zero, as TFLite does. A quarter of 2 × 2 means are ties, so
     another rule would add up to whole steps of the output.
     """
 

@@ -10,7 +10,6 @@ from torch import nn
 
 from quantize.graph import Activation, IntegerGraph, Layer, Pool, Weighted
 from train.checkpoint import Checkpoint
-from train.examples import choose_per_class
 from train.fitting import as_batch, fit, seeded
 from train.models import find_model
 
@@ -33,7 +32,7 @@ def quantize_aware_training(checkpoint: Checkpoint) -> IntegerGraph:
     design, examples = checkpoint.design, checkpoint.examples
     recipe = find_model(design.model).recipe
     rng = np.random.default_rng(design.training.seed)
-    sample = examples.features[choose_per_class(examples.labels, _RANGE_EXAMPLES_PER_CLASS, rng)]
+    sample = examples.sample(_RANGE_EXAMPLES_PER_CLASS, rng).features
     with seeded(design.training.seed, threads=recipe.threads), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="brevitas|torch")
         network = _quantized_copy(checkpoint.network, as_batch(design.scaling(sample)))

@@ -25,6 +25,10 @@ class Examples:
     def take(self, chosen: NDArray[Any]) -> "Examples":
         return Examples(self.features[chosen], self.labels[chosen])
 
+    def sample(self, per_class: int, rng: np.random.Generator) -> "Examples":
+        """At most `per_class` of each class, drawn at random."""
+        return self.take(_choose_per_class(self.labels, per_class, rng))
+
     def scaling(self) -> Scaling:
         """Centre each feature between the two classes, and give all of them one spread."""
         classes = [self.features[self.labels == label] for label in (False, True)]
@@ -44,7 +48,7 @@ def feature_batches(recording: Recording, spec: FrontEndSpec) -> Iterator[NDArra
         yield np.stack(batch)
 
 
-def choose_per_class(
+def _choose_per_class(
     labels: NDArray[np.bool_], most: int, rng: np.random.Generator
 ) -> NDArray[np.bool_]:
     """A mask over `labels` that keeps at most `most` of each class, drawn at random."""
@@ -61,7 +65,7 @@ def draw_examples(
     parts = [recording.window_labels() for recording in recordings]
     labels = np.concatenate(parts)
     sources = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    chosen = choose_per_class(labels, per_class, np.random.default_rng(seed))
+    chosen = _choose_per_class(labels, per_class, np.random.default_rng(seed))
     features = np.empty((chosen.sum(), *spec.shape), np.float16)
     seen = kept = 0
     with progress_bar("features", len(labels), "s") as bar:

@@ -15,7 +15,7 @@ from edge_runtime.frontend import FrontEndSpec, Scaling
 from train.calibration import Prediction, choose_rule, score_windows
 from train.checkpoint import Checkpoint
 from train.data.records import Recording
-from train.examples import Examples, choose_per_class, draw_examples, feature_batches
+from train.examples import Examples, draw_examples, feature_batches
 from train.fitting import BATCH_SIZE, fit, predict, seeded
 from train.models import find_model
 from train.models.contract import Model
@@ -58,11 +58,10 @@ def train_detector(split: Split, model_name: str, *, seed: int, data_path: Path)
     rule = choose_rule(predictions)
     log.info("Alarm rule: %s.", rule)
 
-    stored = choose_per_class(examples.labels, _STORED_PER_CLASS, np.random.default_rng(seed))
     return Checkpoint(
         design=DetectorDesign(model_name, spec, scaling, rule, provenance),
         network=network,
-        examples=examples.take(stored),
+        examples=examples.sample(_STORED_PER_CLASS, np.random.default_rng(seed)),
         validation=_validation(predictions, rule) if folds else None,
         data_path=str(data_path.absolute()),
         test_records=tuple(recording.name for recording in split.test),

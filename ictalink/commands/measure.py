@@ -39,11 +39,13 @@ def run(
     from edge_runtime.extras import require_extra
     from edge_runtime.files import require_writable, write_files
     from train.data.dataset import Dataset
+    from train.simulation.patients import patient_name
     from train.split import make_split
 
     require_extra("train", "`ictalink run`")
-    names = [patient or "sim01", *(test_records or ()), *(records or ())]
-    if data is None and (real := [name for name in names if not name.startswith("sim01")]):
+    simulated = patient_name(1)
+    names = [patient or simulated, *(test_records or ()), *(records or ())]
+    if data is None and (real := [name for name in names if not name.startswith(simulated)]):
         raise InputError(
             f"{real[0]} would be in DATA, and none was given.\n"
             "Name the folder of recordings, or leave the name out for a simulated patient."

@@ -28,9 +28,11 @@ class Dataset:
         if not root.exists():
             raise InputError(f"{root} does not exist.\nName a CHB-MIT or BIDS folder.")
         if root.is_dir():
-            records = [record for folder in _folders(root) for record in _records_in(folder)]
+            records = list(_records_under(root))
         else:
-            records = [record for record in _records_in(root.parent) if record.path == root]
+            records = [
+                r for r in _records_in(root.parent, _children(root.parent)) if r.path == root
+            ]
             records = records or [Record(root.stem, root.resolve().parent.name, root, None)]
         if not records:
             raise InputError(
@@ -103,11 +105,12 @@ def listing(names: Sequence[str], most: int = 10) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _folders(root: Path, depth: int = 0) -> Iterator[Path]:
-    yield root
-    for child in _children(root) if depth < _MAX_DEPTH else []:
+def _records_under(folder: Path, depth: int = 0) -> Iterator[Record]:
+    children = _children(folder)
+    yield from _records_in(folder, children)
+    for child in children if depth < _MAX_DEPTH else []:
         if child.is_dir() and child.name not in _NOT_RAW_DATA:
-            yield from _folders(child, depth + 1)
+            yield from _records_under(child, depth + 1)
 
 
 def _children(folder: Path) -> list[Path]:
@@ -118,8 +121,7 @@ def _children(folder: Path) -> list[Path]:
     return sorted(child for child in folder.iterdir() if not child.name.startswith("."))
 
 
-def _records_in(folder: Path) -> list[Record]:
-    files = _children(folder)
+def _records_in(folder: Path, files: Sequence[Path]) -> list[Record]:
     summaries = [file for file in files if file.name.lower().endswith(SUMMARY_SUFFIX)]
     records = [record for summary in summaries for record in read_summary(summary)]
     listed = {record.path for record in records}

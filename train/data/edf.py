@@ -20,7 +20,7 @@ SIMULATOR_CODE = "Ictalink-simulator"
 """The equipment code in a simulated file's header, so that a copy stays known as simulated."""
 
 _BLOCK_VALUES = 2**21
-_MICROVOLTS_PER = {"uv": 1.0, "µv": 1.0, "μv": 1.0, "": 1.0, "nv": 1e-3, "mv": 1e3, "v": 1e6}
+_MICROVOLTS_PER = {"uv": 1.0, "µv": 1.0, "": 1.0, "nv": 1e-3, "mv": 1e3, "v": 1e6}
 _AGAIN = "Copy or download it again."
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_runtime import InputError
-from edge_runtime.files import require_writable, writing
+from edge_runtime.files import require_writable_folder, writing
 from train.data.dataset import listing
 from train.progress import progress_bar
 
@@ -40,7 +40,7 @@ def fetch(patients: Sequence[str], out: Path, *, base_url: str = PHYSIONET_URL) 
     if not base_url.startswith(("http://", "https://")):
         raise InputError(f"{base_url} is not a web address.\nStart --base-url with https://.")
     base_url = base_url.rstrip("/")
-    require_writable(out / _CHECKSUMS)
+    require_writable_folder(out)
     checksums = _published_checksums(f"{base_url}/{_CHECKSUMS}")
     known = sorted({name.split("/")[0] for name in checksums})
     if unknown := [patient for patient in patients if patient not in known]:
@@ -84,11 +84,7 @@ def _download(url: str, target: Path, sha256: str) -> None:
 
 def _continue(url: str, part: Path) -> None:
     offset = part.stat().st_size if part.exists() else 0
-    try:
-        response = _open(url, offset)
-    except IndexError:  # The part is as long as the file, yet wrong.
-        response = _open(url)
-    with response:
+    with _open(url, offset) as response:
         if response.status != http.HTTPStatus.PARTIAL_CONTENT:
             offset = 0
         total = None if response.length is None else offset + response.length
@@ -102,7 +98,7 @@ def _continue(url: str, part: Path) -> None:
 
 
 def _open(url: str, offset: int = 0) -> http.client.HTTPResponse:
-    """Raises IndexError if the file ends before `offset`."""
+    """The file from `offset` on (status 206), or else the whole of it."""
     headers = {"User-Agent": "ictalink", **({"Range": f"bytes={offset}-"} if offset else {})}
     try:
         request = urllib.request.Request(url, headers=headers)
@@ -110,7 +106,7 @@ def _open(url: str, offset: int = 0) -> http.client.HTTPResponse:
     except urllib.error.HTTPError as error:
         error.close()
         if offset and error.code == http.HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-            raise IndexError(offset) from error
+            return _open(url)  # The part is as long as the file, yet wrong.
         if error.code >= 500 or error.code == http.HTTPStatus.TOO_MANY_REQUESTS:
             raise _Interrupted(str(error)) from error
         raise InputError(f"cannot download {url}: {error}.\nCheck --base-url.") from error

@@ -12,7 +12,7 @@ import edfio
 import numpy as np
 
 from edge_runtime import InputError
-from edge_runtime.files import require_writable, writing
+from edge_runtime.files import require_writable_folder, writing
 from train.data.chbmit import SUMMARY_SUFFIX
 from train.data.edf import SIMULATOR_CODE
 from train.progress import progress_bar
@@ -38,6 +38,10 @@ class _Plan:
     seizure_s: tuple[int, int] | None
 
 
+def patient_name(number: int) -> str:
+    return f"sim{number:02d}"
+
+
 def simulate(out: Path, *, hours: float, patients: int = 1, seed: int = 0) -> list[Path]:
     """Write `hours` for each of sim01, sim02 and so on. Returns their folders."""
     if not (MIN_HOURS <= hours <= MAX_HOURS and 1 <= patients <= MAX_PATIENTS):
@@ -45,9 +49,9 @@ def simulate(out: Path, *, hours: float, patients: int = 1, seed: int = 0) -> li
             f"cannot simulate {hours:g} hours for {patients} patient(s).\n"
             f"Give --hours from {MIN_HOURS} to {MAX_HOURS} and --patients from 1 to {MAX_PATIENTS}."
         )
-    folders = [out / f"sim{number:02d}" for number in range(1, patients + 1)]
+    folders = [out / patient_name(number) for number in range(1, patients + 1)]
     for folder in folders:
-        require_writable(folder / "any file")
+        require_writable_folder(folder)
         _require_replaceable(folder)
     for number, folder in enumerate(folders):
         with writing(folder):
