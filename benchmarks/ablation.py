@@ -20,15 +20,15 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import nn
 
-from edge_runtime.frontend import FrontEndSpec
-from train.data.dataset import Dataset
-from train.data.records import Recording
-from train.features import Features, FeatureStore
-from train.learning import Learner
-from train.models import compact
-from train.models.contract import Model, Shape
-from train.prediction import Prediction, score_windows
-from train.split import Split, make_split, validation_folds
+from edge_runtime.features.front_end import FrontEndSpec
+from ictalink_train.data.dataset import Dataset
+from ictalink_train.data.records import Recording
+from ictalink_train.fitting.feature_cache import Features, FeatureStore
+from ictalink_train.fitting.network import NetworkTrainer
+from ictalink_train.fitting.splits import Split, make_split, validation_folds
+from ictalink_train.models import compact
+from ictalink_train.models.contract import Model, Shape
+from ictalink_train.scoring.prediction import Prediction, score_windows
 
 Change = Callable[[NDArray[Any]], NDArray[Any]]
 BASE = compact.MODEL
@@ -103,12 +103,14 @@ def changed_store(folder: Path, change: Change | None) -> FeatureStore:
 
 def cross_validate(name: str, split: Split, seed: int, cache: Path) -> float:
     model, change = VARIANTS[name]
-    learner = Learner(model, model.front_end(split.channels), changed_store(cache, change), seed)
+    trainer = NetworkTrainer(
+        model, model.front_end(split.channels), changed_store(cache, change), seed
+    )
     short = sum(recording.seconds for recording in split.train) < 600
     predictions: list[Prediction] = []
     for fold in validation_folds(split.train, len(split.train) if short else 2):
-        fitted = learner.learn([r for i, r in enumerate(split.train) if i not in fold], name)
-        predictions += learner.predict(fitted, [split.train[i] for i in fold])
+        fitted = trainer.learn([r for i, r in enumerate(split.train) if i not in fold], name)
+        predictions += trainer.predict(fitted, [split.train[i] for i in fold])
     return score_windows(predictions, 0.5).balanced_accuracy or 0
 
 

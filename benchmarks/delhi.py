@@ -11,7 +11,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from train.papers.delhi import RATE_HZ, STAGES, read_segments
+from ictalink_train.papers.methods.delhi import RATE_HZ, STAGES, read_segments
 
 RUNS = 5
 

@@ -19,15 +19,15 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from edge_runtime.engines import tflite_interpreter
-from edge_runtime.montage import DOUBLE_BANANA
-from edge_runtime.providers import CPU, onnx_options, onnx_session
-from quantize.layout import laid_out
-from quantize.onnx_writer import write_onnx
-from quantize.qat import integer_graph, quantized_copy
-from quantize.tflite_writer import write_tflite
-from train.fitting import as_batch
-from train.models import MODELS, find_model
+from edge_runtime.detection.engines import tflite_interpreter
+from edge_runtime.detection.onnx_providers import CPU, onnx_options, onnx_session
+from edge_runtime.features.montage import DOUBLE_BANANA
+from ictalink_quantize.layout import laid_out
+from ictalink_quantize.onnx_writer import write_onnx
+from ictalink_quantize.qat import integer_graph, quantized_copy
+from ictalink_quantize.tflite_writer import write_tflite
+from ictalink_train.fitting.loop import as_batch
+from ictalink_train.models import MODELS, find_model
 
 ROUNDS, CALLS = 200, 5
 

@@ -18,16 +18,16 @@ from functools import partial
 from pathlib import Path
 
 import ictalink
-from edge_runtime.bundle import BundleFile
-from firmware_bridge.framing import Frame
-from firmware_bridge.messages import Kind, pack_samples
-from hil_tests.conditions import frames
+from edge_runtime.bundle.file import BundleFile
+from firmware_bridge.protocol.framing import Frame
+from firmware_bridge.protocol.messages import Kind, pack_samples
+from hil_tests.replay.conditions import frames
 from ictalink.benchmark.cases import SAMPLES, TORCH, Case
 from ictalink.benchmark.networks import write_network
 from ictalink.benchmark.peers import peer
-from train.data.edf import open_edf
-from train.data.records import Recording
-from train.features import FeatureStore
+from ictalink_train.data.records import Recording
+from ictalink_train.data.signals.signal_file import open_signal_file
+from ictalink_train.fitting.feature_cache import FeatureStore
 
 HOURS = 6
 
@@ -44,20 +44,20 @@ def command(*words: object) -> None:
 
 
 def measure(bundle: Path, folder: Path) -> dict[str, float]:
-    data, design = folder / "data", BundleFile.read(bundle).bundle.design
-    first = open_edf(min(data.rglob("*.edf")))
-    edf = first.select(design.front_end.channels, way_out="Use a bundle for CHB-MIT's channels.")
-    case = Case(design.model, TORCH, "torch", str(bundle))
+    data, spec = folder / "data", BundleFile.read(bundle).bundle.spec
+    first = open_signal_file(min(data.rglob("*.edf")))
+    edf = first.select(spec.front_end.channels, way_out="Use a bundle for CHB-MIT's channels.")
+    case = Case(spec.model, TORCH, "torch", str(bundle))
     recording = Recording("first", "simulated", edf, seizures=())
     write_network(case, folder)
-    decide = peer(case, design, edf.signal, folder)
+    decide = peer(case, spec, edf.signal, folder)
     wire = [
         Frame(Kind.SAMPLES, 1, pack_samples(second * len(block), block)).encode()
         for second, block in enumerate(frames(edf, edf.samples))
     ]
     of_one_record = {
         "torch_scipy, in process": lambda: list(map(decide, wire)),
-        "features, in process": partial(FeatureStore().open, recording, design.front_end),
+        "features, in process": partial(FeatureStore().open, recording, spec.front_end),
         "detect": partial(command, "detect", edf.path, "--bundle", bundle, "--out", folder / "e"),
     }
     factors = {name: recording.seconds / seconds_of(job) for name, job in of_one_record.items()}

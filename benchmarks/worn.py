@@ -23,9 +23,9 @@ from pathlib import Path
 
 import psutil
 
-from edge_runtime.bundle import BundleFile
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.wearing.acquisition.input_map import InputMap
 from edge_runtime.wearing.alerts.outbox import RETRY_S
-from edge_runtime.wearing.inputs import InputMap
 
 SAMPLES_PER_S = 10
 
@@ -64,7 +64,7 @@ def phases(length_s: float) -> list[Phase]:
 
 def inputs_for(bundle: Path, format: str) -> InputMap:
     """A Cyton gives electrodes at 250 Hz. As csv, the bundle's channels come at 256 Hz."""
-    channels = BundleFile.read(bundle).bundle.design.front_end.channels
+    channels = BundleFile.read(bundle).bundle.spec.front_end.channels
     if format == "csv":
         return InputMap(256, tuple(channels))
     return InputMap(250, tuple(dict.fromkeys("-".join(channels).split("-"))))

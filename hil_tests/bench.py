@@ -8,29 +8,29 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from edge_runtime.bundle import BundleFile
-from edge_runtime.detector import LoadedModel
-from edge_runtime.engines import choose_engine, installed_engines
-from firmware_bridge.client import Signer
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.detection.detector import LoadedModel
+from edge_runtime.detection.engines import choose_engine, installed_engines
 from firmware_bridge.errors import IctalinkError, InputError
-from firmware_bridge.link import DEFAULT_BAUD
-from hil_tests.budget import Limit
-from hil_tests.capacity import predicted_s, require_capacity
-from hil_tests.conditions import Conditions
-from hil_tests.emulation import TARGETS as EMULATORS
-from hil_tests.faults.checks import require_possible
+from firmware_bridge.host.client import Signer
+from firmware_bridge.transport.link import DEFAULT_BAUD
 from hil_tests.faults.contention import contention
-from hil_tests.flashing import ensure_bundle
-from hil_tests.lanes import Job, Station, spread
-from hil_tests.replay import replay_record
+from hil_tests.gates.budget import Limit
+from hil_tests.gates.verdict import duration_text
+from hil_tests.replay.capacity import predicted_s, require_capacity
+from hil_tests.replay.conditions import Conditions
+from hil_tests.replay.fault_checks import require_possible
+from hil_tests.replay.live_update import LiveUpdate
+from hil_tests.replay.one_record import replay_record
+from hil_tests.replay.parallel import Job, Station, spread
+from hil_tests.replay.results import RecordReplay
+from hil_tests.replay.resuming import Unfinished
+from hil_tests.replay.selection import Case
 from hil_tests.report.outcome import Outcome, assemble
-from hil_tests.report.verdict import duration_text
-from hil_tests.results import RecordReplay
-from hil_tests.selection import Case
-from hil_tests.targets import Target, local_target, port_target
-from hil_tests.unfinished import Unfinished
-from hil_tests.updating import LiveUpdate
-from train.data.records import Recording
+from hil_tests.targets.emulation import TARGETS as EMULATORS
+from hil_tests.targets.flashing import ensure_bundle
+from hil_tests.targets.target import Target, local_target, port_target
+from ictalink_train.data.records import Recording
 
 _TARGETS = ("local", *EMULATORS)
 

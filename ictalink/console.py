@@ -62,7 +62,7 @@ def _show_ports(ports: list[dict[str, Any]]) -> None:
 
 
 def _show_report(report: dict[str, Any], out: Path) -> None:
-    from hil_tests.report.verdict import console_text, failure_text
+    from hil_tests.gates.verdict import console_text, failure_text
 
     print(f"\n{console_text(report)}\n\nReport: {out.absolute() / 'report.html'}", flush=True)
     if not report["verdict"]["passed"]:
@@ -70,7 +70,7 @@ def _show_report(report: dict[str, Any], out: Path) -> None:
 
 
 def _show_comparison(comparison: dict[str, Any], *, as_text: bool) -> None:
-    from hil_tests.comparison.table import console_text
+    from hil_tests.gates.comparison.table import console_text
 
     if as_text:
         print(console_text(comparison), flush=True)
@@ -79,7 +79,8 @@ def _show_comparison(comparison: dict[str, Any], *, as_text: bool) -> None:
 
 
 def _show_study(function: str, report: dict[str, Any], out: Path) -> None:
-    from hil_tests.report import evaluation, reproduction
+    from hil_tests.report import evaluation_page as evaluation
+    from hil_tests.report import reproduction_page as reproduction
 
     text = (evaluation if function == "evaluate" else reproduction).console_text(report)
     print(f"\n{text}\n\nReport: {out.absolute() / 'report.html'}", flush=True)
@@ -88,7 +89,7 @@ def _show_study(function: str, report: dict[str, Any], out: Path) -> None:
 
 
 def _show_records(records: list[dict[str, Any]], *, as_table: bool) -> None:
-    from train.data.inventory import format_table
+    from ictalink_train.data.inventory import format_table
 
     if as_table:
         print(format_table(records))

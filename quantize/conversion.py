@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from edge_runtime.bundle import Bundle, SelfTest, to_int8
-from edge_runtime.design import DetectorDesign
-from edge_runtime.engines import choose_engine, load_engine
-from quantize.graph import IntegerGraph
-from quantize.onnx_writer import write_onnx
-from quantize.parity import check_bundle
-from quantize.qat import quantize_aware_training
-from quantize.tflite_writer import write_tflite
-from train.checkpoint import Checkpoint
-from train.data.records import Recording
-from train.examples import Examples, draw_examples
-from train.fitting import predict
-from train.hardware import training_device
-from train.scoring import window_scores
+from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.bundle.file import Bundle, SelfTest, to_int8
+from edge_runtime.detection.engines import choose_engine, load_engine
+from ictalink_quantize.graph import IntegerGraph
+from ictalink_quantize.onnx_writer import write_onnx
+from ictalink_quantize.parity import check_bundle
+from ictalink_quantize.qat import quantize_aware_training
+from ictalink_quantize.tflite_writer import write_tflite
+from ictalink_train.data.records import Recording
+from ictalink_train.fitting.checkpoint import Checkpoint
+from ictalink_train.fitting.examples import Examples, draw_examples
+from ictalink_train.fitting.hardware import training_device
+from ictalink_train.fitting.loop import predict
+from ictalink_train.scoring.scorer import window_scores
 
 _CHECKED_PER_CLASS = 256
 _COMPARED_PER_CLASS = 4000
@@ -31,23 +31,23 @@ log = logging.getLogger("ictalink")
 
 def make_bundle(checkpoint: Checkpoint, device: str = "cpu") -> Bundle:
     """Raises CheckError if a file disagrees with the graph, or the model could not detect."""
-    design, examples = checkpoint.design, checkpoint.examples
+    spec, examples = checkpoint.spec, checkpoint.examples
     graph = quantize_aware_training(checkpoint, training_device(device))
-    rng = np.random.default_rng(design.training.seed)
+    rng = np.random.default_rng(spec.training.seed)
     features = examples.sample(_CHECKED_PER_CLASS, rng).features
-    inputs = to_int8(design.scaling(features), graph.input.scale)
+    inputs = to_int8(spec.scaling(features), graph.input.scale)
     expected = graph.run(inputs)
     # The self-test spans the outputs from the lowest to the highest.
     picks = np.argsort(expected[:, 0])[
         np.linspace(0, len(inputs) - 1, _SELF_TEST_INPUTS).astype(int)
     ]
     bundle = Bundle(
-        design=design,
+        spec=spec,
         input_scale=graph.input.scale,
         output_scale=graph.output.scale,
         tflite=write_tflite(graph),
         onnx=write_onnx(graph),
-        self_test=SelfTest(inputs[picks], expected[picks, 0], *_test_signal(design, graph, rng)),
+        self_test=SelfTest(inputs[picks], expected[picks, 0], *_test_signal(spec, graph, rng)),
     )
     steps = check_bundle(bundle, inputs, expected)
     log.info(
@@ -63,17 +63,17 @@ def compare_scores(
     checkpoint: Checkpoint, bundle: Bundle, test: Sequence[Recording]
 ) -> dict[str, Any]:
     """Score the finished bundle beside the float network: on `test`, else on training windows."""
-    design, examples = checkpoint.design, checkpoint.examples
+    spec, examples = checkpoint.spec, checkpoint.examples
     if test:
-        examples, _ = draw_examples(test, design.front_end, per_class=_COMPARED_PER_CLASS, seed=0)
+        examples, _ = draw_examples(test, spec.front_end, per_class=_COMPARED_PER_CLASS, seed=0)
     source = "test records" if test else "training records"
     log.info("Float against int8 on %d windows of the %s:", len(examples.labels), source)
     comparison: dict[str, Any] = {"windows_from": source}
     for name, probabilities in (
-        ("float", predict(checkpoint.network, design.scaling, examples.features)),
+        ("float", predict(checkpoint.network, spec.scaling, examples.features)),
         ("int8", _int8_probabilities(bundle, examples)),
     ):
-        scores = window_scores(examples.labels, probabilities, design.rule.threshold)
+        scores = window_scores(examples.labels, probabilities, spec.rule.threshold)
         log.info("  %-5s  %s", name, scores)
         comparison[name] = asdict(scores)
     return comparison
@@ -87,11 +87,11 @@ def _int8_probabilities(bundle: Bundle, examples: Examples) -> Any:
 
 
 def _test_signal(
-    design: DetectorDesign, graph: IntegerGraph, rng: np.random.Generator
+    spec: DetectorSpec, graph: IntegerGraph, rng: np.random.Generator
 ) -> tuple[Any, Any]:
     """A random walk, whose spectrum falls like EEG's, and the input that it must give."""
-    spec = design.front_end
-    walk = rng.normal(0, 10, (len(spec.channels), spec.transform.window_samples))
+    front_end = spec.front_end
+    walk = rng.normal(0, 10, (len(front_end.channels), front_end.transform.window_samples))
     signal = walk.cumsum(axis=1).round().astype(np.float32)
-    features = spec.first_features(spec.transform(signal))
-    return signal, to_int8(design.scaling(features), graph.input.scale)
+    features = front_end.first_features(front_end.transform(signal))
+    return signal, to_int8(spec.scaling(features), graph.input.scale)

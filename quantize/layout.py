@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from quantize.graph import Activation, IntegerGraph, Layer, MaxPool, Reshape, Weighted
+from ictalink_quantize.graph import Activation, IntegerGraph, Layer, MaxPool, Reshape, Weighted
 
 _LANES = 8
 _MAPS_PER_GATHERED = 4  # With fewer maps for each weight of a kernel, gathering costs more time.

@@ -9,7 +9,7 @@ import copy
 import torch
 from torch import nn
 
-from train.models.layers import SettlingGroupNorm
+from ictalink_train.models.layers import SettlingGroupNorm
 
 _POOLS = {nn.MaxPool3d: nn.MaxPool2d, nn.AvgPool3d: nn.AvgPool2d}
 

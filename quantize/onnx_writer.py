@@ -9,7 +9,7 @@ import onnx
 from numpy.typing import NDArray
 from onnx import helper, numpy_helper
 
-from quantize.graph import IntegerGraph, Layer, MaxPool, Reshape, Weighted
+from ictalink_quantize.graph import IntegerGraph, Layer, MaxPool, Reshape, Weighted
 
 _OPSET, _IR_VERSION = 17, 8
 _PLANES_FIRST, _PLANES_LAST = (0, 3, 1, 2), (0, 2, 3, 1)

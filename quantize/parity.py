@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime import CheckError
-from edge_runtime.bundle import TOLERANCE_STEPS, Bundle
-from edge_runtime.engines import choose_engine
-from train.logits import int8_logits
+from edge_runtime.bundle.file import TOLERANCE_STEPS, Bundle
+from edge_runtime.detection.engines import choose_engine
+from ictalink_train.scoring.logits import int8_logits
 
 
 def check_bundle(
@@ -35,7 +35,7 @@ def check_bundle(
 
 def _require_alive(bundle: Bundle, outputs: list[int]) -> None:
     low, high = bundle.probability(min(outputs)), bundle.probability(max(outputs))
-    threshold = bundle.design.rule.threshold
+    threshold = bundle.spec.rule.threshold
     if max(outputs) - min(outputs) <= TOLERANCE_STEPS:
         fault = f"has collapsed to a constant (p = {high:.3f})"
     elif not low < threshold <= high:

@@ -10,14 +10,14 @@ import numpy as np
 import torch
 from torch import nn
 
-from quantize.graph import Activation, IntegerGraph, Layer, MaxPool, Reshape, Weighted
-from quantize.layout import laid_out
-from quantize.lowering import lowered
-from train.checkpoint import Checkpoint
-from train.fitting import as_batch, fit, seeded
-from train.hardware import CPU
-from train.models import find_model
-from train.models.contract import PLAIN
+from ictalink_quantize.graph import Activation, IntegerGraph, Layer, MaxPool, Reshape, Weighted
+from ictalink_quantize.layout import laid_out
+from ictalink_quantize.lowering import lowered
+from ictalink_train.fitting.checkpoint import Checkpoint
+from ictalink_train.fitting.hardware import CPU
+from ictalink_train.fitting.loop import as_batch, fit, seeded
+from ictalink_train.models import find_model
+from ictalink_train.models.contract import PLAIN
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # Brevitas warns of optional packages that we do not use.
@@ -36,17 +36,17 @@ _RANGE_QUANTILE = 0.9999
 
 def quantize_aware_training(checkpoint: Checkpoint, device: torch.device = CPU) -> IntegerGraph:
     """Teach a quantized copy to answer as the float network, for which the threshold was set."""
-    design, examples = checkpoint.design, checkpoint.examples
-    recipe = find_model(design.model).recipe
-    rng = np.random.default_rng(design.training.seed)
+    spec, examples = checkpoint.spec, checkpoint.examples
+    recipe = find_model(spec.model).recipe
+    rng = np.random.default_rng(spec.training.seed)
     sample = examples.sample(_RANGE_EXAMPLES_PER_CLASS, rng).features
-    with seeded(design.training.seed, threads=recipe.threads), warnings.catch_warnings():
+    with seeded(spec.training.seed, threads=recipe.threads), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="brevitas|torch")
-        network = quantized_copy(checkpoint.network, as_batch(design.scaling(sample)))
+        network = quantized_copy(checkpoint.network, as_batch(spec.scaling(sample)))
         fit(
             network,
             examples,
-            design.scaling,
+            spec.scaling,
             steps=recipe.qat_steps,
             learning_rate=recipe.learning_rate / 30,
             description="quantization-aware training",
@@ -54,7 +54,7 @@ def quantize_aware_training(checkpoint: Checkpoint, device: torch.device = CPU) 
             style=replace(PLAIN, augment=recipe.style.augment),
             device=device,
         )
-        return laid_out(integer_graph(network, design.front_end.shape))
+        return laid_out(integer_graph(network, spec.front_end.shape))
 
 
 class _QuantizedLayer(nn.Module):

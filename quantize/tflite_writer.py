@@ -7,7 +7,7 @@ import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 from numpy.typing import NDArray
 
-from quantize.graph import Activation, IntegerGraph, MaxPool, Reshape, Weighted
+from ictalink_quantize.graph import Activation, IntegerGraph, MaxPool, Reshape, Weighted
 
 _SCHEMA_VERSION = 3
 _OPS, _OPTIONS = schema.BuiltinOperator, schema.BuiltinOptions

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
-from edge_runtime.bundle import BundleFile
+from edge_runtime.bundle.file import BundleFile
 from tests.rig import ROOT, Cable, device_process, ictalink
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"

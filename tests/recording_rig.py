@@ -10,8 +10,9 @@ import edfio
 import numpy as np
 import pytest
 
+from edge_runtime.wearing.acquisition.block import Block
+from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
-from edge_runtime.wearing.facts import Block, Condition
 from edge_runtime.wearing.recording import Recorder
 
 INPUTS = ("C3", "P3")

@@ -15,11 +15,11 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from edge_runtime.bundle import BundleFile
-from firmware_bridge.client import Client
-from firmware_bridge.framing import FrameParser
-from firmware_bridge.link import open_link
-from firmware_bridge.messages import Kind
+from edge_runtime.bundle.file import BundleFile
+from firmware_bridge.host.client import Client
+from firmware_bridge.protocol.framing import FrameParser
+from firmware_bridge.protocol.messages import Kind
+from firmware_bridge.transport.link import open_link
 
 COMMAND = str(Path(sys.executable).with_name("ictalink"))
 ROOT = Path(__file__).parents[1]

@@ -4,14 +4,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.bundle import BundleFile
+from edge_runtime.bundle.file import BundleFile
 from edge_runtime.doctor.check import console_text
 from edge_runtime.doctor.disk import disk_checks
 from edge_runtime.doctor.engine import engine_checks
 from edge_runtime.doctor.identity import identity_checks
 from edge_runtime.doctor.throttling import throttling_checks
 from edge_runtime.doctor.uart import uart_checks
-from edge_runtime.machine import Machine
+from edge_runtime.system.machine import Machine
 
 __all__ = ["console_text", "examine"]
 

@@ -6,9 +6,9 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge_runtime.bundle import BUNDLE
+from edge_runtime.bundle.file import BUNDLE
 from edge_runtime.doctor.check import Check
-from edge_runtime.machine import Account, Machine, user_text
+from edge_runtime.system.machine import Account, Machine, user_text
 
 _NEEDED_BYTES = 3 * BUNDLE.max_bytes  # Two slots and an upload.
 _IN_MEMORY = ("tmpfs", "ramfs", "rootfs")

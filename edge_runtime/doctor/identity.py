@@ -5,7 +5,7 @@ import re
 import struct
 
 from edge_runtime.doctor.check import Check
-from edge_runtime.machine import Machine
+from edge_runtime.system.machine import Machine
 
 # The names in /proc/cpuinfo. A 64-bit ARM kernel says asimd where a 32-bit one says neon.
 _VECTORS = {"neon": "NEON", "asimd": "NEON", "avx2": "AVX2"}

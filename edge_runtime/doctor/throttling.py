@@ -5,8 +5,8 @@ import subprocess
 from pathlib import Path
 
 from edge_runtime.doctor.check import Check
-from edge_runtime.machine import Machine
-from edge_runtime.sensors import clock_limits, firmware_flags
+from edge_runtime.system.machine import Machine
+from edge_runtime.system.sensors import clock_limits, firmware_flags
 
 # Bits 0 to 3 of `vcgencmd get_throttled`. Bits 16 to 19 hold the same since the boot.
 _PI_FLAGS = ("under-voltage", "a capped frequency", "throttling", "the soft temperature limit")

@@ -9,11 +9,11 @@ from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
-from edge_runtime.bundle import BundleFile
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.detection.engines import choose_engine, installed_engines
+from edge_runtime.detection.safe_loading import load_safely
 from edge_runtime.doctor.check import Check
-from edge_runtime.engines import choose_engine, installed_engines
-from edge_runtime.probe import load_safely
-from edge_runtime.state import DeviceState
+from edge_runtime.updating.slots import DeviceState
 from firmware_bridge.errors import InputError
 
 _MODULES = {

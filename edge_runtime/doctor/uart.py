@@ -5,7 +5,7 @@ import stat
 from pathlib import Path
 
 from edge_runtime.doctor.check import Check
-from edge_runtime.machine import Account, Machine, user_text
+from edge_runtime.system.machine import Account, Machine, user_text
 
 _RASPI_CONFIG = (
     "In `sudo raspi-config`, Interface Options, Serial Port: login shell off, hardware on. Reboot."

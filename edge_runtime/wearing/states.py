@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from edge_runtime.montage import find_channel
-from edge_runtime.wearing.facts import Condition, Flaw, State
-from edge_runtime.wearing.inputs import InputMap
-from edge_runtime.wearing.quality import contact
+from edge_runtime.features.montage import find_channel
+from edge_runtime.wearing.acquisition.input_map import InputMap
+from edge_runtime.wearing.condition import Condition, Flaw, State
+from edge_runtime.wearing.signal_quality import contact
 
 
 @dataclass(frozen=True)

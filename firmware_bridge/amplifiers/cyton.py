@@ -10,14 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.decoding import Stretch
-from firmware_bridge.amplifiers.packets import (
+from firmware_bridge.amplifiers.cyton_packets import (
     COUNTER_SPAN,
     PACKET_BYTES,
     START,
     STOP,
     PacketFinder,
 )
+from firmware_bridge.amplifiers.decoding import Stretch
 
 PACKET_RATE_HZ = 250
 BOARD_INPUTS, DAISY_INPUTS = 8, 16

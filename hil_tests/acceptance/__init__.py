@@ -1,1 +1,1 @@
-"""A ready suite for any device: `pytest --pyargs hil_tests`. docs/pytest.md lists its tests."""
+"""The pytest plugin, and a ready suite for any device: `pytest --pyargs hil_tests`."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from hil_tests.fixtures import Device, Replay
+    from hil_tests.acceptance.fixtures import Device, Replay
 
 _EXCERPT_S = 60
 _RECOVERY_S = 2

@@ -1,1 +1,1 @@
-"""Faults that a replay injects, and what they cost. docs/faults.md describes each."""
+"""Faults that a replay injects, and what they cost. docs/bench/faults.md describes each."""

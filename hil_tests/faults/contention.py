@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from firmware_bridge.errors import InputError
-from hil_tests.process import DeviceProcess
+from hil_tests.targets.process import DeviceProcess
 
 # It ends by itself if the replay is killed.
 _SPIN = "import os, sys\nprint(flush=True)\nwhile os.getppid() == int(sys.argv[1]): pass"

@@ -5,9 +5,9 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from firmware_bridge.framing import FRAME_OVERHEAD_BYTES, Frame, FrameParser
-from firmware_bridge.link import Link, Relay
-from firmware_bridge.messages import POSITION, Decision, Kind
+from firmware_bridge.protocol.framing import FRAME_OVERHEAD_BYTES, Frame, FrameParser
+from firmware_bridge.protocol.messages import POSITION, Decision, Kind
+from firmware_bridge.transport.link import Link, Relay
 from hil_tests.faults.schedule import Strike, dice
 
 LINE_FAULTS = ("bit-flips", "lost-bytes", "delay")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge_runtime.alarm import Span
+from edge_runtime.detection.alarm import Span
 from hil_tests.faults.kinds import Fault
-from train.data.records import Recording
+from ictalink_train.data.records import Recording
 
 
 @dataclass(frozen=True)

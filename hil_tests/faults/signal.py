@@ -7,14 +7,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.alarm import Span
-from edge_runtime.montage import electrodes
+from edge_runtime.detection.alarm import Span
+from edge_runtime.features.montage import electrodes
 from firmware_bridge.errors import InputError
 from hil_tests.faults.kinds import Fault
 from hil_tests.faults.schedule import Strike, dice, strikes
-from train.data.dataset import listing
-from train.data.edf import EdfFile
-from train.data.records import Recording
+from ictalink_train.data.dataset import listing
+from ictalink_train.data.records import Recording
+from ictalink_train.data.signals.signal_file import SignalFile
 
 SIGNAL_FAULTS = ("flat", "railed", "hum")
 
@@ -22,7 +22,7 @@ _RAIL = 2**15 - 1
 
 
 @dataclass(frozen=True)
-class _Altered(EdfFile):
+class _Altered(SignalFile):
     """`stretch` samples are taken where the original has one."""
 
     original_samples: int = 0
@@ -55,7 +55,7 @@ class _Altered(EdfFile):
         before = np.floor(positions).astype(np.intp)
         taps = np.clip(before + np.arange(-1, 3)[:, None], 0, self.original_samples - 1)
         whole = replace(self, samples=self.original_samples)
-        source = EdfFile.read(whole, taps[0, 0], taps[-1, -1] + 1).astype(np.float32)
+        source = SignalFile.read(whole, taps[0, 0], taps[-1, -1] + 1).astype(np.float32)
         if self.stretch == 1:
             return np.asarray(source[taps[1] - taps[0, 0]])
         a, b, c, d = source[taps - taps[0, 0]]
@@ -80,7 +80,7 @@ def as_delivered(recording: Recording, faults: Sequence[Fault], seed: int) -> Re
     if stretch == 1 and not harmful:
         return recording
     samples = max(round(edf.samples * stretch), math.ceil(edf.signal.rate_hz))
-    kept = {field.name: getattr(edf, field.name) for field in fields(EdfFile)}
+    kept = {field.name: getattr(edf, field.name) for field in fields(SignalFile)}
     kept["samples"] = samples
     altered = _Altered(**kept, original_samples=edf.samples, stretch=stretch, seed=seed)
     seizures = [(a, min(b, altered.duration_s)) for a, b in stretched(recording.seizures, stretch)]

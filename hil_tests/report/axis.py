@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.alarm import Span
-from hil_tests.results import RecordReplay
+from edge_runtime.detection.alarm import Span
+from hil_tests.replay.results import RecordReplay
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.montage import electrodes
-from train.electrodes import POSITIONS, electrodes_of
+from edge_runtime.features.montage import electrodes
+from edge_runtime.features.positions import POSITIONS
+from ictalink_train.data.electrodes import electrodes_of
 
 Tick = tuple[float, str]
 _TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from edge_runtime.alarm import Span
-from hil_tests.results import RecordReplay
-from train.data.records import Recording
+from edge_runtime.detection.alarm import Span
+from hil_tests.replay.results import RecordReplay
+from ictalink_train.data.records import Recording
 
 KINDS = {"missed": "Missed seizure", "detected": "Detected seizure", "false": "False alarm"}
 

@@ -1,4 +1,4 @@
-"""The EEG around each event, cut and thinned until it fits. docs/report-page.md has the rule.
+"""The EEG around each event, cut and thinned until it fits. docs/bench/report-page.md has the rule.
 
 A point takes one character, so the size is known before a sample is read. Nothing is compressed,
 since a browser inflates only asynchronously, and printing does not wait.
@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.montage import Montage
+from edge_runtime.features.montage import Montage
 from hil_tests.report.events import KINDS, Event
 
 BLOCK_POINTS = 128

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.bundle import BundleFile
-from edge_runtime.files import write_files
-from hil_tests.budget import Limit, judge
-from hil_tests.conditions import Conditions
-from hil_tests.lanes import Job
-from hil_tests.report.figures import cohort_sections, patient_sections
-from hil_tests.report.junit import JUNIT_FILE, junit_of_report
-from hil_tests.report.measurements import device_sections
-from hil_tests.report.page import render_cohort_page, render_page
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.system.files import write_files
+from hil_tests.gates.budget import Limit, judge
+from hil_tests.gates.junit import JUNIT_FILE, junit_of_report
+from hil_tests.gates.verdict import verdict
+from hil_tests.replay.conditions import Conditions
+from hil_tests.replay.figures.device import device_sections
+from hil_tests.replay.figures.scores import cohort_sections, patient_sections
+from hil_tests.replay.parallel import Job
+from hil_tests.replay.results import RecordReplay
 from hil_tests.report.rendering import report_files
-from hil_tests.report.verdict import verdict
-from hil_tests.results import RecordReplay
-from train.scoring import REPORT_FORMAT
+from hil_tests.report.replay_page import render_cohort_page, render_page
+from ictalink_train.scoring.scorer import REPORT_FORMAT
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def assemble(
 ) -> Outcome:
     replays, patients = dict[str, list[RecordReplay]](), dict[str, dict[str, Any]]()
     cases = {job.recording.patient: job.case for job, _ in results}
-    contexts_s = {name: case.file.bundle.design.front_end.context_s for name, case in cases.items()}
+    contexts_s = {name: case.file.bundle.spec.front_end.context_s for name, case in cases.items()}
     for name, case in cases.items():
         jobs, own = zip(*((j, r) for j, r in results if j.case is case), strict=True)
         replays[name] = list(own)

@@ -10,21 +10,22 @@ from typing import Any
 
 import jinja2
 
-from edge_runtime.alarm import AlarmRule
+from edge_runtime.bundle.alarm_rule import AlarmRule
+from hil_tests.gates.verdict import duration_text, figure_text
 from hil_tests.report import charts
-from hil_tests.report.verdict import duration_text, figure_text
 
 REPORT_FILES = ("report.json", "report.html")
+_TEMPLATES = files("hil_tests.report") / "templates"
 
 
 def render(
     template: str, report: dict[str, Any], scripts: Sequence[str] = (), **values: Any
 ) -> str:
-    """`scripts` are files of this package. The page's policy lets them run, and no other."""
-    script = "\n".join(files("hil_tests.report").joinpath(n).read_text("utf-8") for n in scripts)
+    """`scripts` lie beside the templates. The page's policy lets them run, and no other."""
+    script = "\n".join((_TEMPLATES / name).read_text("utf-8") for name in scripts)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("hil_tests.report", ""),
+        loader=jinja2.PackageLoader("hil_tests.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -4,7 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.link import DEFAULT_BAUD
+from firmware_bridge.transport.link import DEFAULT_BAUD
 
 DATA = "a folder of EDF, BDF or CSV recordings with their labels, such as CHB-MIT or BIDS"
 

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from hil_tests.own_modules import import_own_modules
 from ictalink.arguments.common import (
     DATA,
     Parser,
@@ -120,8 +119,7 @@ def _training_options(parser: Parser, *, held_out: str) -> None:
 
 
 def _detector_options(parser: Parser, *, cache: str) -> None:
-    import_own_modules()
-    from train.models import MODELS
+    from ictalink_train.models import MODELS
 
     models = f"{', '.join(MODELS)} (default: {DEFAULT_MODEL})"
     parser.add_argument("--model", metavar="M", help=models)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from edge_runtime.bundle import BundleFile
-from edge_runtime.engines import installed_engines
-from edge_runtime.spectra import Bands, BandStft, Fft
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.detection.engines import installed_engines
+from edge_runtime.features.spectra import Bands, BandStft, Fft
 
 OURS, OURS_COMPRESSED, FLOOR = "ictalink", "ictalink_compressed", "engine_floor"
 TORCH, STATIC = "torch_scipy", "onnxruntime_static"
@@ -15,7 +15,7 @@ TORCH, STATIC = "torch_scipy", "onnxruntime_static"
 SAMPLES = [
     Path(__file__).parent / "bundles" / f"{name}.ictal" for name in ("zhou", "stft", "compact")
 ]
-"""Trained on simulated EEG, since a board cannot make them. docs/performance.md has the recipe."""
+"""Trained on simulated EEG, since a board cannot make them. See docs/reference/performance.md."""
 
 # The static peer is exported from torch, as its users would do it.
 _PEERS = {
@@ -34,12 +34,12 @@ class Case:
 
 def cases(bundle: Path) -> Iterator[tuple[Case, str | None]]:
     """Each case, with the reason to skip it if there is one."""
-    design = BundleFile.read(bundle).bundle.design
+    spec = BundleFile.read(bundle).bundle.spec
     engines = installed_engines()
     tflite = next((name for name in engines if name != "onnx"), "litert")
 
     def case(pipeline: str, engine: str) -> Case:
-        return Case(design.model, pipeline, engine, str(bundle.absolute()))
+        return Case(spec.model, pipeline, engine, str(bundle.absolute()))
 
     own = [(OURS, engine) for engine in dict.fromkeys([tflite, *engines, "onnx"])]
     for pipeline, engine in [*own, (OURS_COMPRESSED, tflite), (FLOOR, tflite)]:
@@ -49,6 +49,6 @@ def cases(bundle: Path) -> Iterator[tuple[Case, str | None]]:
         reason = None
         if missing := [module for module in modules if find_spec(module) is None]:
             reason = f"not installed: {', '.join(missing)}"
-        elif not isinstance(design.front_end.transform, Fft | BandStft | Bands):
+        elif not isinstance(spec.front_end.transform, Fft | BandStft | Bands):
             reason = "scipy has no counterpart of this front end"
         yield case(pipeline, engine), reason

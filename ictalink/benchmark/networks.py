@@ -7,16 +7,16 @@ from typing import Any
 
 import torch
 
-from edge_runtime.bundle import BundleFile
+from edge_runtime.bundle.file import BundleFile
 from ictalink.benchmark.cases import TORCH, Case
 from ictalink.benchmark.peers import network_path
-from train.models import find_model
+from ictalink_train.models import find_model
 
 _CALIBRATION_WINDOWS = 16
 
 
 def write_network(case: Case, folder: Path) -> None:
-    rows, columns, planes = shape = BundleFile.read(Path(case.bundle)).bundle.design.front_end.shape
+    rows, columns, planes = shape = BundleFile.read(Path(case.bundle)).bundle.spec.front_end.shape
     torch.manual_seed(0)
     network, path = find_model(case.model).build(shape).eval(), network_path(case, folder)
     if case.pipeline == TORCH:

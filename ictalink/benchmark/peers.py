@@ -10,12 +10,12 @@ import scipy.fft
 import scipy.signal
 from numpy.typing import NDArray
 
-from edge_runtime.alarm import Alarm
-from edge_runtime.design import DetectorDesign
-from edge_runtime.frontend import FrontEndSpec
-from edge_runtime.spectra import RATE_HZ, Bands, BandStft, Fft
-from firmware_bridge.framing import FrameParser
-from firmware_bridge.messages import SignalFormat, unpack_samples
+from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.detection.alarm import Alarm
+from edge_runtime.features.front_end import FrontEndSpec
+from edge_runtime.features.spectra import RATE_HZ, Bands, BandStft, Fft
+from firmware_bridge.protocol.framing import FrameParser
+from firmware_bridge.protocol.messages import SignalFormat, unpack_samples
 from ictalink.benchmark.cases import TORCH, Case
 
 Array = NDArray[np.float32]
@@ -71,18 +71,18 @@ def network_path(case: Case, folder: Path) -> Path:
 
 
 def peer(
-    case: Case, design: DetectorDesign, signal: SignalFormat, folder: Path
+    case: Case, spec: DetectorSpec, signal: SignalFormat, folder: Path
 ) -> Callable[[bytes], bool]:
     """It shares our frame parser and alarm rule, so that only features and network differ."""
     load = _torch if case.pipeline == TORCH else _onnxruntime
-    network, front_end = load(network_path(case, folder)), ScipyFrontEnd(design.front_end)
-    parser, alarm = FrameParser(), Alarm(design.rule)
+    network, front_end = load(network_path(case, folder)), ScipyFrontEnd(spec.front_end)
+    parser, alarm = FrameParser(), Alarm(spec.rule)
     gains, offsets = np.array([signal.gain_uv, signal.offset_uv], np.float32)[..., None]
 
     def decide(data: bytes) -> bool:
         parts = [unpack_samples(frame.payload, len(gains)) for frame in parser.feed(data)]
         microvolts = np.concatenate([block for _, block in parts]).T * gains + offsets
-        features = design.scaling(front_end(microvolts))
+        features = spec.scaling(front_end(microvolts))
         logit = network(np.ascontiguousarray(features.transpose(2, 0, 1))[None])
         return alarm.update(parts[0][0] // RATE_HZ, (1 + math.tanh(logit / 2)) / 2)
 

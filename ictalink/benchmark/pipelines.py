@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_runtime.bundle import BundleFile
-from edge_runtime.spectra import RATE_HZ, Bands, BandStft, Fft
-from firmware_bridge.framing import FrameParser
-from firmware_bridge.messages import COMPRESSED, PLAIN, unpack_samples
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.features.spectra import RATE_HZ, Bands, BandStft, Fft
+from firmware_bridge.protocol.framing import FrameParser
+from firmware_bridge.protocol.messages import COMPRESSED, PLAIN, unpack_samples
 from ictalink.benchmark.cases import FLOOR, OURS, OURS_COMPRESSED, Case
 from ictalink.benchmark.stream import Stream
 
@@ -20,21 +20,21 @@ def build(case: Case, folder: Path) -> tuple[Pipeline, Stream]:
     """`folder` holds the peers' networks."""
     file = BundleFile.read(Path(case.bundle))
     encoding = COMPRESSED if case.pipeline == OURS_COMPRESSED else PLAIN
-    stream = Stream(file.bundle.design.front_end.channels, encoding)
+    stream = Stream(file.bundle.spec.front_end.channels, encoding)
     if case.pipeline in (OURS, OURS_COMPRESSED):
         return _ours(file, case.engine, stream, encoding), stream
     if case.pipeline == FLOOR:
         return _floor(file, case.engine, stream), stream
     from ictalink.benchmark.peers import peer
 
-    return peer(case, file.bundle.design, stream.signal, folder), stream
+    return peer(case, file.bundle.spec, stream.signal, folder), stream
 
 
 def _ours(file: BundleFile, engine: str, stream: Stream, encoding: str) -> Pipeline:
-    from edge_runtime.detector import LoadedModel
-    from edge_runtime.monitor import Monitor
+    from edge_runtime.detection.detector import LoadedModel
+    from edge_runtime.detection.monitor import Monitor
 
-    for module in ("ictalink.cli", "edge_runtime.serving"):
+    for module in ("ictalink.cli", "edge_runtime.device.loop"):
         import_module(module)  # A device pays for the whole program, in memory and at its start.
     parser, monitor = FrameParser(), Monitor(LoadedModel(file, engine), stream.signal)
     channels = len(stream.signal.channels)
@@ -49,13 +49,13 @@ def _ours(file: BundleFile, engine: str, stream: Stream, encoding: str) -> Pipel
 
 
 def _floor(file: BundleFile, engine: str, stream: Stream) -> Pipeline:
-    from edge_runtime.engines import tflite_interpreter
+    from edge_runtime.detection.engines import tflite_interpreter
 
     interpreter = tflite_interpreter(engine, file.bundle.tflite)
     source = interpreter.get_input_details()[0]["index"]
     interpreter.set_tensor(source, file.bundle.self_test.inputs[:1])
     invoke: Callable[[], object] = interpreter.invoke
-    transform = file.bundle.design.front_end.transform
+    transform = file.bundle.spec.front_end.transform
     if not isinstance(transform, Fft | BandStft | Bands):
         return lambda data: invoke()
     frames = 1 if transform.window_samples == RATE_HZ else 2

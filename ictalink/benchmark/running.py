@@ -14,10 +14,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.bundle import BundleFile
-from edge_runtime.detector import LoadedModel
-from edge_runtime.engines import choose_engine
-from edge_runtime.system import board_model
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.detection.detector import LoadedModel
+from edge_runtime.detection.engines import choose_engine
+from edge_runtime.system.telemetry import board_model
 from firmware_bridge.errors import CheckError
 from ictalink.benchmark.cases import Case, cases
 from ictalink.version import __version__

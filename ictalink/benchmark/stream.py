@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.spectra import RATE_HZ
-from firmware_bridge.framing import Frame
-from firmware_bridge.messages import Kind, SignalFormat, pack_samples
+from edge_runtime.features.spectra import RATE_HZ
+from firmware_bridge.protocol.framing import Frame
+from firmware_bridge.protocol.messages import Kind, SignalFormat, pack_samples
 
 _GAIN_UV = 0.39  # CHB-MIT's.
 _DISTINCT_SECONDS = 8

@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge_runtime.system import memory_mb
-from hil_tests.own_modules import import_own_modules
+from edge_runtime.system.telemetry import memory_mb
 from ictalink.benchmark.cases import STATIC, TORCH, Case
 from ictalink.benchmark.pipelines import build
 
@@ -21,7 +20,6 @@ _WINDOWS_FOR_MEMORY = 100
 def time_windows(cases: list[Case], repeats: int) -> list[dict[str, float]]:
     for case in cases:
         if case.pipeline in (TORCH, STATIC):
-            import_own_modules()
             from ictalink.benchmark.networks import write_network
 
             write_network(case, Path.cwd())

@@ -20,10 +20,10 @@ def amplifier(
     rate: float | None = None,
 ) -> None:
     """Play recordings as a "cyton" or "csv" amplifier on a new pty, whose name is logged."""
-    from edge_runtime.wearing.inputs import read_map
+    from edge_runtime.wearing.acquisition.input_map import read_map
     from firmware_bridge.amplifiers.decoding import require_format
-    from hil_tests.amplifier.playing import play
-    from hil_tests.amplifier.programme import Programme, choose_files, own_map
+    from hil_tests.targets.amplifier.playing import play
+    from hil_tests.targets.amplifier.programme import Programme, choose_files, own_map
 
     require_format(format)
     files = choose_files(Path(data), patient=patient, records=records, rate_hz=rate)

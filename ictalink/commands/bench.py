@@ -15,7 +15,7 @@ def bench(
 
     Returns the figures, and writes them to the file `json`.
     """
-    from edge_runtime.files import require_writable, write_files
+    from edge_runtime.system.files import require_writable, write_files
     from ictalink.benchmark.cases import SAMPLES
     from ictalink.benchmark.running import run_bench
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.link import DEFAULT_BAUD
+from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands.entry import StrPath, command
 
 if TYPE_CHECKING:
-    from firmware_bridge.client import Signer
+    from firmware_bridge.host.client import Signer
 
 log = logging.getLogger("ictalink")
 
@@ -25,9 +25,9 @@ def flash(
     downgrade: bool = False,
 ) -> dict[str, Any]:
     """Install a bundle on the device behind `port`, or on the only one. Returns its new status."""
-    from edge_runtime.bundle import BundleFile
-    from hil_tests.flashing import flash_bundle
-    from hil_tests.targets import port_target
+    from edge_runtime.bundle.file import BundleFile
+    from hil_tests.targets.flashing import flash_bundle
+    from hil_tests.targets.target import port_target
 
     file, sign = BundleFile.read(Path(bundle)), signer(key)
     with port_target(port, baud=baud) as target:
@@ -47,8 +47,8 @@ def rollback(
     *, port: str | None = None, baud: int = DEFAULT_BAUD, key: StrPath | None = None
 ) -> dict[str, Any]:
     """Have a device run the bundle in its other slot. Returns its new status."""
-    from hil_tests.flashing import roll_back
-    from hil_tests.targets import port_target
+    from hil_tests.targets.flashing import roll_back
+    from hil_tests.targets.target import port_target
 
     sign = signer(key)
     with port_target(port, baud=baud) as target:
@@ -58,7 +58,7 @@ def rollback(
 @command
 def status(*, port: str | None = None, baud: int = DEFAULT_BAUD) -> dict[str, Any]:
     """Ask the device behind `port`, or the only one, what it is running."""
-    from hil_tests.targets import port_target
+    from hil_tests.targets.target import port_target
 
     with port_target(port, baud=baud) as target:
         return target.status
@@ -67,7 +67,7 @@ def status(*, port: str | None = None, baud: int = DEFAULT_BAUD) -> dict[str, An
 @command
 def ports(*, baud: int = DEFAULT_BAUD) -> dict[str, Any]:
     """List the serial ports, each with its device's `status` or with a `problem`."""
-    from firmware_bridge.ports import survey
+    from firmware_bridge.host.discovery import survey
 
     return {"ports": survey(baud)}
 
@@ -75,8 +75,8 @@ def ports(*, baud: int = DEFAULT_BAUD) -> dict[str, Any]:
 @command
 def new_key(*, out: StrPath) -> str:
     """Write a private key to `out`, and its public half beside it as .pub. Returns its name."""
-    from edge_runtime.files import require_writable, write_files
-    from firmware_bridge.signing import PrivateKey
+    from edge_runtime.system.files import require_writable, write_files
+    from firmware_bridge.protocol.signing import PrivateKey
 
     private, public = Path(out), Path(f"{os.fspath(out)}.pub")
     require_writable(private, public)
@@ -95,6 +95,6 @@ def new_key(*, out: StrPath) -> str:
 def signer(key: StrPath | None) -> "Signer | None":
     if key is None:
         return None
-    from firmware_bridge.signing import read_private_key
+    from firmware_bridge.protocol.signing import read_private_key
 
     return read_private_key(Path(key)).sign

@@ -11,7 +11,7 @@ def collect(
     state: StrPath, *, out: StrPath, record: StrPath | None = None, patient: str | None = None
 ) -> dict[str, Any]:
     """Export them as BIDS, with a printable summary. Returns what summary.json holds."""
-    from train.data.collection.export import export
+    from ictalink.collection.export import export
 
     folder = None if record is None else Path(record)
     return export(Path(state), Path(out), record=folder, patient=patient)

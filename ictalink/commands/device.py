@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.link import DEFAULT_BAUD
+from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands.entry import StrPath, command
 from ictalink.commands.options import channel_names, several
 from ictalink.version import __version__
 
 if TYPE_CHECKING:
-    from edge_runtime.bundle import BundleFile
-    from edge_runtime.trust import Trust
-    from edge_runtime.wearing.setup import Setup
+    from edge_runtime.bundle.file import BundleFile
+    from edge_runtime.updating.trust import Trust
+    from edge_runtime.wearing.settings import WornSettings
 
 log = logging.getLogger("ictalink")
 
@@ -42,11 +42,11 @@ def device(
     page: str | int | None = None,
 ) -> None:
     """Run the detector for good: on the ports `link` ("pty" makes one), or an `amplifier`."""
-    from edge_runtime.device import Device
-    from edge_runtime.engines import choose_engine
-    from edge_runtime.logbook import Logbook
-    from edge_runtime.serving import Port, serve
-    from edge_runtime.state import DeviceState
+    from edge_runtime.detection.engines import choose_engine
+    from edge_runtime.device.loop import Port, serve
+    from edge_runtime.device.program import Device
+    from edge_runtime.system.log_buffer import LogBuffer
+    from edge_runtime.updating.slots import DeviceState
 
     setup = worn_setup(
         amplifier,
@@ -64,8 +64,8 @@ def device(
         setup.require_apart_from(several(link))
     engine, keys, labels = choose_engine(engine), _trust(trust), channel_names(inputs) or ()
     with ExitStack() as held:
-        log.addHandler(logbook := Logbook())
-        held.callback(log.removeHandler, logbook)
+        log.addHandler(log_buffer := LogBuffer())
+        held.callback(log.removeHandler, log_buffer)
         # A wearer has no host, and must not wait for one.
         options = {"wait": wait_for_port or setup is not None, "exit_on_hangup": exit_on_hangup}
         ports = [held.enter_context(closing(Port(name, baud, **options))) for name in several(link)]
@@ -77,13 +77,13 @@ def device(
             trust=keys,
             inputs=labels,
             first_bundle=_first_bundle(bundle, needed=stored.record.active is None),
-            logbook=logbook,
+            log_buffer=log_buffer,
             amplifier=setup.inputs.signal if setup else None,
         )
         wearable = None
         try:
             if setup is not None:
-                from edge_runtime.wearing.wearable import Wearable
+                from edge_runtime.device.wearable import Wearable
 
                 wearable = Wearable(program, setup, stored.folder, held)
                 program.wearer_status = wearable.status
@@ -103,30 +103,32 @@ def pair(state: StrPath, *, renew: bool = False) -> str:
     return pairing_link(Path(state), renew)
 
 
-def worn_setup(amplifier: str | None, **options: Any) -> "Setup | None":
+def worn_setup(amplifier: str | None, **options: Any) -> "WornSettings | None":
     if amplifier is None:
         for name in (name for name, value in options.items() if value is not None):
             raise InputError(f"--{name.replace('_', '-')} is for a worn device.\nAdd --amplifier.")
         return None
-    from edge_runtime.wearing.setup import Setup
+    from edge_runtime.wearing.settings import WornSettings
 
     for name in ("amplifier_map", "record", "alerts"):
         options[name] = None if options[name] is None else Path(options[name])
-    return Setup.read(amplifier, **{k.removeprefix("amplifier_"): v for k, v in options.items()})
+    return WornSettings.read(
+        amplifier, **{k.removeprefix("amplifier_"): v for k, v in options.items()}
+    )
 
 
 def _trust(paths: StrPath | Sequence[StrPath]) -> "Trust":
-    from edge_runtime.trust import Trust
+    from edge_runtime.updating.trust import Trust
 
     if not several(paths):
         return Trust()
-    from firmware_bridge.signing import read_public_key
+    from firmware_bridge.protocol.signing import read_public_key
 
     return Trust([read_public_key(Path(path)) for path in several(paths)])
 
 
 def _first_bundle(path: StrPath | None, *, needed: bool) -> "BundleFile | None":
-    from edge_runtime.bundle import BundleFile
+    from edge_runtime.bundle.file import BundleFile
 
     try:
         return None if path is None else BundleFile.read(Path(path))

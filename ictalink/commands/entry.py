@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 from firmware_bridge.errors import InputError
-from hil_tests.own_modules import import_own_modules
 from ictalink.commands.options import read_option
 
 StrPath = str | os.PathLike[str]
@@ -19,7 +18,6 @@ def command(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
-        import_own_modules()
         kwargs.update({name: read_option(name, value) for name, value in kwargs.items()})
         try:
             return function(*args, **kwargs)

@@ -39,16 +39,16 @@ def evaluate(
 
     Folds that an earlier call left in `out` are not run again.
     """
-    from edge_runtime.extras import require_extra
-    from edge_runtime.files import require_writable, require_writable_folder, write_files
-    from train.data.dataset import Dataset
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_writable, require_writable_folder, write_files
+    from ictalink_train.data.dataset import Dataset
 
     require_extra("train", "`ictalink evaluate`")
 
-    from hil_tests.report.evaluation import render_evaluation
+    from hil_tests.report.evaluation_page import render_evaluation
     from hil_tests.report.rendering import REPORT_FILES, report_files
-    from train.evaluation.events import TREES, events_files, events_path
-    from train.evaluation.protocols import make_plan
+    from ictalink_train.evaluation.events import TREES, events_files, events_path
+    from ictalink_train.evaluation.protocols import make_plan
 
     # Workers have working directories of their own.
     folder, dataset = Path(out), Dataset.find(Path(data).absolute(), rate)
@@ -64,12 +64,12 @@ def evaluate(
     if scheduler is not None and workers is not None:
         raise InputError("a scheduler brings its own workers.\nGive only one of the two options.")
 
-    from ictalink.evaluation.folds import run_folds
-    from ictalink.evaluation.worker import Settings
-    from train.evaluation.report import build_report
-    from train.evaluation.trials import trials_of
-    from train.hardware import training_device
-    from train.training import preictal_span
+    from ictalink.cluster.folds import run_folds
+    from ictalink.cluster.worker import Settings
+    from ictalink_train.evaluation.report import build_report
+    from ictalink_train.evaluation.trials import trials_of
+    from ictalink_train.fitting.detector import preictal_span
+    from ictalink_train.fitting.hardware import training_device
 
     span_s = preictal_span(model, preictal_s) or None
     if scheduler is None:  # A cluster's workers may have a GPU that this machine lacks.

@@ -40,13 +40,13 @@ def run(
 
     Without `data` it simulates a patient. Without `test_records` it holds out the last third.
     """
-    from edge_runtime.bundle import BundleFile
-    from edge_runtime.engines import choose_engine
-    from edge_runtime.extras import require_extra
-    from edge_runtime.files import require_writable, write_files
-    from train.data.dataset import Dataset
-    from train.simulation.patients import patient_name
-    from train.split import make_split
+    from edge_runtime.bundle.file import BundleFile
+    from edge_runtime.detection.engines import choose_engine
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_writable, write_files
+    from ictalink_train.data.dataset import Dataset
+    from ictalink_train.fitting.splits import make_split
+    from ictalink_train.simulation.patients import patient_name
 
     require_extra("train", "`ictalink run`")
     simulated = patient_name(1)
@@ -58,9 +58,9 @@ def run(
         )
 
     from hil_tests.bench import Bench
-    from hil_tests.conditions import Conditions
+    from hil_tests.replay.conditions import Conditions
+    from hil_tests.replay.selection import Case, trained_on
     from hil_tests.report.rendering import REPORT_FILES
-    from hil_tests.selection import Case, trained_on
 
     bench = Bench(engine=choose_engine(engine), conditions=Conditions(speed=float(speed)))
     bundle_path, checkpoint_path = Path(out, "model.ictal"), Path(out, "model.ckpt")
@@ -79,8 +79,8 @@ def run(
     if split.pick is None:
         bench.require_capacity(split.test)
 
-    from quantize.conversion import compare_scores, make_bundle
-    from train.training import train_detector
+    from ictalink_quantize.conversion import compare_scores, make_bundle
+    from ictalink_train.fitting.detector import train_detector
 
     with feature_folder(cache) as folder:
         checkpoint = train_detector(
@@ -93,12 +93,12 @@ def run(
             device=device,
             preictal_s=preictal_s,
         )
-    split = split.testing_on(checkpoint.design.front_end.channels)
+    split = split.testing_on(checkpoint.spec.front_end.channels)
     bundle = make_bundle(checkpoint, device)
     comparison = compare_scores(checkpoint, bundle, split.test)
     file = BundleFile.parse(bundle.pack(), str(bundle_path))
     files = {bundle_path: file.data, checkpoint_path: replace(checkpoint, data_rate_hz=rate).pack()}
-    case = Case(file, split.test, trained_on(split.test, bundle.design))
+    case = Case(file, split.test, trained_on(split.test, bundle.spec))
     outcome = bench.replay([case]).adding(quantization=comparison)
     write_files({**files, **outcome.files(Path(out))})
     return outcome.report
@@ -109,25 +109,25 @@ def detect(
     edf: StrPath, *, bundle: StrPath, out: StrPath, engine: str = "auto", rate: float | None = None
 ) -> list[tuple[float, float]]:
     """Write a file's alarms as BIDS events. Returns each one's start and end in seconds."""
-    from edge_runtime.alarm import alarm_spans
-    from edge_runtime.bundle import BundleFile
-    from edge_runtime.detector import LoadedModel
-    from edge_runtime.engines import choose_engine
-    from edge_runtime.files import require_writable, write_files
-    from hil_tests.reference import follow_device
-    from hil_tests.selection import warn_of_a_poor_signal
-    from train.data.bids import alarm_events, format_events, labels_path
-    from train.data.discovery import holds_signals_or_labels
-    from train.data.edf import open_edf
+    from edge_runtime.bundle.file import BundleFile
+    from edge_runtime.detection.alarm import alarm_spans
+    from edge_runtime.detection.detector import LoadedModel
+    from edge_runtime.detection.engines import choose_engine
+    from edge_runtime.system.files import require_writable, write_files
+    from hil_tests.replay.reference import follow_device
+    from hil_tests.replay.selection import warn_of_a_poor_signal
+    from ictalink_train.data.discovery import holds_signals_or_labels
+    from ictalink_train.data.labels.bids import alarm_events, format_events, labels_path
+    from ictalink_train.data.signals.signal_file import open_signal_file
 
     file = BundleFile.read(Path(bundle))
-    design = file.bundle.design
+    spec = file.bundle.spec
     way_out = "Train a model on the channels that it has, with --channels."
-    source = open_edf(Path(edf), rate).select(design.front_end.channels, way_out=way_out)
+    source = open_signal_file(Path(edf), rate).select(spec.front_end.channels, way_out=way_out)
     require_writable(Path(out), inputs=(Path(edf), Path(bundle), labels_path(Path(edf))))
     if Path(out).is_file() and holds_signals_or_labels(Path(out)):
         raise InputError(f"{out} holds EEG or labels, and would be lost.\nChoose another --out.")
-    warn_of_a_poor_signal(source, design)
+    warn_of_a_poor_signal(source, spec)
     model = LoadedModel(file, choose_engine(engine))
     decisions, _ = follow_device(source, model, lost=source.gaps)
     spans = alarm_spans((d.window for d in decisions if d.alarm), source.duration_s)
@@ -138,15 +138,15 @@ def detect(
     write_files({Path(out): format_events(events, source).encode()})
     kind = "simulated EEG" if source.simulated else "EEG"
     log.info("%d alarm(s) in %.0f s of %s. Events: %s", len(spans), source.duration_s, kind, out)
-    if design.training.simulated:
+    if spec.training.simulated:
         log.info("The model was trained on simulated EEG.")
     return spans
 
 
 def _simulate(out: Path, model: str, seed: int, device: str, preictal_s: int | None) -> Path:
-    from train.hardware import training_device
-    from train.simulation.patients import simulate
-    from train.training import preictal_span
+    from ictalink_train.fitting.detector import preictal_span
+    from ictalink_train.fitting.hardware import training_device
+    from ictalink_train.simulation.patients import simulate
 
     # A wrong name or option should fail before anything is written.
     preictal_span(model, preictal_s)

@@ -13,8 +13,8 @@ from ictalink.commands.entry import StrPath, command
 from ictalink.commands.options import channel_names
 
 if TYPE_CHECKING:
-    from train.checkpoint import Checkpoint
-    from train.data.records import Recording
+    from ictalink_train.data.records import Recording
+    from ictalink_train.fitting.checkpoint import Checkpoint
 
 DEFAULT_MODEL = "compact"
 
@@ -43,10 +43,10 @@ def train(
 
     With `from_checkpoint` it fine-tunes that one, and returns the scores of old and new.
     """
-    from edge_runtime.extras import require_extra
-    from edge_runtime.files import require_writable, write_files
-    from train.data.dataset import Dataset
-    from train.split import make_split
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_writable, write_files
+    from ictalink_train.data.dataset import Dataset
+    from ictalink_train.fitting.splits import make_split
 
     require_extra("train", "training")
     dataset = Dataset.find(Path(data), rate)
@@ -60,12 +60,12 @@ def train(
         if start_path is None:
             split = make_split(dataset, channels=names, **choice)
 
-            from train.training import train_detector
+            from ictalink_train.fitting.detector import train_detector
 
             model = DEFAULT_MODEL if model is None else model
             checkpoint = train_detector(split, model, preictal_s=preictal_s, **options)
         else:
-            from train.fine_tuning import fine_tune, read_start, split_for
+            from ictalink_train.fitting.fine_tuning import fine_tune, read_start, split_for
 
             start = read_start(start_path, model=model, channels=names, preictal_s=preictal_s)
             split = split_for(start, dataset, **choice)
@@ -80,15 +80,15 @@ def quantize(
     checkpoint: StrPath, *, out: StrPath, release: int = 0, device: str = "cpu"
 ) -> dict[str, Any]:
     """Write a checkpoint as an int8 bundle. Returns the float and the int8 window scores."""
-    from edge_runtime.extras import require_extra
-    from edge_runtime.files import require_file, require_writable, write_files
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_file, require_writable, write_files
 
     require_extra("train", "quantizing")
     require_file(Path(checkpoint))
     require_writable(Path(out), inputs=(Path(checkpoint),))
 
-    from quantize.conversion import compare_scores, make_bundle
-    from train.checkpoint import Checkpoint
+    from ictalink_quantize.conversion import compare_scores, make_bundle
+    from ictalink_train.fitting.checkpoint import Checkpoint
 
     trained = Checkpoint.read(Path(checkpoint))
     bundle = replace(make_bundle(trained, device), release=release)
@@ -101,8 +101,8 @@ def quantize(
 @command
 def export(bundle: StrPath, *, out: StrPath) -> None:
     """Write a bundle's model.tflite and model.onnx into the folder `out`."""
-    from edge_runtime.bundle import BundleFile
-    from edge_runtime.files import require_writable, write_files
+    from edge_runtime.bundle.file import BundleFile
+    from edge_runtime.system.files import require_writable, write_files
 
     content = BundleFile.read(Path(bundle)).bundle
     files = {Path(out, "model.tflite"): content.tflite, Path(out, "model.onnx"): content.onnx}
@@ -111,16 +111,16 @@ def export(bundle: StrPath, *, out: StrPath) -> None:
     log.info("Wrote %s and %s.", *files)
     log.info(
         "Both take int8 features of shape %s at scale %.6g, and give an int8 logit at scale %g.",
-        *((1, *content.design.front_end.shape), content.input_scale, content.output_scale),
+        *((1, *content.spec.front_end.shape), content.input_scale, content.output_scale),
     )
-    if content.design.preictal_s:
+    if content.spec.preictal_s:
         log.info("Two more logits follow it, preictal and interictal. They are for research only.")
 
 
 @contextmanager
 def feature_folder(cache: StrPath | None) -> Iterator[Path]:
     """Features are patient data, so they stay only where the user asked for them."""
-    from edge_runtime.files import require_writable_folder
+    from edge_runtime.system.files import require_writable_folder
 
     if cache is not None:
         require_writable_folder(Path(cache), option="--cache")
@@ -132,14 +132,14 @@ def feature_folder(cache: StrPath | None) -> Iterator[Path]:
 
 def _test_recordings(checkpoint: "Checkpoint") -> "list[Recording]":
     """The records that training held out, if they are still where they were."""
-    from train.data.dataset import Dataset
+    from ictalink_train.data.dataset import Dataset
 
     if not checkpoint.test_records:
         return []
-    channels = checkpoint.design.front_end.channels
+    channels = checkpoint.spec.front_end.channels
     try:
         dataset = Dataset.find(Path(checkpoint.data_path), checkpoint.data_rate_hz)
-        if (patient := checkpoint.design.training.patient) in dataset.patients:
+        if (patient := checkpoint.spec.training.patient) in dataset.patients:
             dataset = dataset.of_patient(patient)
         found = dataset.named(checkpoint.test_records)
         return [record.open().select(channels, way_out="") for record in found]

@@ -38,7 +38,7 @@ def read_option(name: str, value: Any) -> Any:
     if name == "deadline_ms" and not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise InputError(f"--deadline-ms cannot be {value!r}.\nGive a number above 0.")
     if name == "speed":
-        from hil_tests.conditions import read_speed
+        from hil_tests.replay.conditions import read_speed
 
         return read_speed(value)
     return value
@@ -84,7 +84,7 @@ def _rate(value: Any) -> float:
 
 
 def _sampling_rate(value: Any) -> float:
-    from edge_runtime import MAX_RATE_HZ, MIN_RATE_HZ
+    from edge_runtime.features import MAX_RATE_HZ, MIN_RATE_HZ
 
     with suppress(ValueError):
         rate_hz = float(str(value).lower().removesuffix("hz").replace(",", "."))

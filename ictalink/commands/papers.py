@@ -29,16 +29,16 @@ def reproduce(
     device: str = "cpu",
 ) -> dict[str, Any]:
     """Run the experiments of zhou, espinosa, emami or wei that `data` supports; give the report."""
-    from edge_runtime.extras import require_extra
-    from edge_runtime.files import require_writable, write_files
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_writable, write_files
 
     require_extra("train", "`ictalink reproduce`")
 
     from hil_tests.report.rendering import REPORT_FILES, report_files
-    from hil_tests.report.reproduction import render_reproduction
-    from train.papers.corpus import open_corpus
-    from train.papers.findings import Options
-    from train.papers.reproduction import build_report, find_paper
+    from hil_tests.report.reproduction_page import render_reproduction
+    from ictalink_train.papers.methods.corpus import open_corpus
+    from ictalink_train.papers.methods.findings import Options
+    from ictalink_train.papers.reproduction import build_report, find_paper
 
     folder, source = Path(out), None if weights is None else os.fspath(weights)
     chosen, options = find_paper(paper, Options(seed, device, size, preictal_s, backbone, source))

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge.errors import CheckError, LinkError
-from firmware_bridge.link import DEFAULT_BAUD
+from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands.board import signer
 from ictalink.commands.entry import StrPath, command
 from ictalink.commands.options import several
@@ -43,21 +43,21 @@ def replay(
 
     A dry run returns only `records`, `hours` and `predicted_s`.
     """
-    from edge_runtime.bundle import BundleFile
-    from edge_runtime.extras import require_extra
-    from edge_runtime.files import require_writable, write_files
-    from train.data.dataset import Dataset
+    from edge_runtime.bundle.file import BundleFile
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_writable, write_files
+    from ictalink_train.data.dataset import Dataset
 
     require_extra("harness", "`ictalink replay`")
 
     from hil_tests.bench import Bench
-    from hil_tests.budget import read_budget
-    from hil_tests.conditions import Conditions
     from hil_tests.faults.kinds import parse_faults
-    from hil_tests.report.junit import JUNIT_FILE, junit_of_error
+    from hil_tests.gates.budget import read_budget
+    from hil_tests.gates.junit import JUNIT_FILE, junit_of_error
+    from hil_tests.replay.conditions import Conditions
+    from hil_tests.replay.resuming import discard_unfinished
+    from hil_tests.replay.selection import choose_case, choose_cohort, read_bundles
     from hil_tests.report.rendering import REPORT_FILES
-    from hil_tests.selection import choose_case, choose_cohort, read_bundles
-    from hil_tests.unfinished import discard_unfinished
 
     faults = parse_faults(several(fault))
     bench = Bench(
@@ -80,7 +80,7 @@ def replay(
     if cohort and second is None:
         cases = choose_cohort(dataset, files, patients=patient, records=records)
     else:
-        also = second.bundle.design.front_end.channels if second else ()
+        also = second.bundle.spec.front_end.channels if second else ()
         cases = [
             choose_case(dataset, f, patient=patient, records=records, also=also) for f in files
         ]
@@ -102,6 +102,6 @@ def replay(
 @command
 def compare(a: StrPath, b: StrPath) -> dict[str, Any]:
     """Set report `b` beside the baseline `a`. What is worse beyond noise is in `regressions`."""
-    from hil_tests.comparison.judging import compare_reports
+    from hil_tests.gates.comparison.regressions import compare_reports
 
     return compare_reports(Path(a), Path(b))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from firmware_bridge.link import DEFAULT_BAUD
+from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands.device import worn_setup
 from ictalink.commands.entry import StrPath, command
 
@@ -33,7 +33,7 @@ def provision(
 
     With `amplifier` it is a worn device. `amplifier` and `record` are then paths on the board.
     """
-    from hil_tests.kit.build import build_kit
+    from ictalink.provisioning.building.build import build_kit
 
     setup = worn_setup(
         amplifier,
@@ -81,6 +81,6 @@ def doctor(
 @command
 def emulate(targets: Sequence[str] | str = ()) -> None:
     """Download and unpack what the emulated targets need: those named, or all."""
-    from hil_tests.emulation import set_up
+    from hil_tests.targets.emulation import set_up
 
     set_up([targets] if isinstance(targets, str) else list(targets))

@@ -8,7 +8,7 @@ from tests.rig import saved, write_patient
 def bench(small, tmp_path):
     """Replays a minute of two channels of noise, through the Python API."""
     bundle = saved(small, tmp_path / "small.ictal")
-    channels = small.bundle.design.front_end.channels
+    channels = small.bundle.spec.front_end.channels
 
     def run(length_s=60, records=("p_1",), **options):
         data = write_patient(tmp_path / "p", dict.fromkeys(records), channels, length_s=length_s)

@@ -8,9 +8,9 @@ from xml.etree import ElementTree
 
 import pytest
 
+from ictalink_train.evaluation.events import events_path
 from tests.eeg_forms import csv_text, edf_bytes, noise
 from tests.rig import ictalink, saved
-from train.evaluation.events import events_path
 
 NAME = "=1+1<img src=x>&\x1b[2J\t" + os.fsdecode(b"\xff")
 PATIENT = "MCH-0234567 F 02-MAY-1951 Haagse_Harry"
@@ -18,7 +18,7 @@ PATIENT = "MCH-0234567 F 02-MAY-1951 Haagse_Harry"
 
 @pytest.fixture
 def data(tmp_path, small):
-    signals = noise([*small.bundle.design.front_end.channels, "<img \x1b[2J"], 12)
+    signals = noise([*small.bundle.spec.front_end.channels, "<img \x1b[2J"], 12)
     (folder := tmp_path / NAME).mkdir()
     edf = edf_bytes(signals, kind="EDF+C", notes=[(2, 5, "Seizure of Harry")], patient=PATIENT)
     (folder / f"{NAME}.edf").write_bytes(edf)

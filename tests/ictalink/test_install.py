@@ -54,13 +54,16 @@ def test_run_works_beside_a_users_own_train_and_quantize(wheel, tmp_path):
         d for d in importlib.metadata.distributions(path=[str(SITE)]) if d.name != "ictalink"
     ]
     scripts = install(wheel, tmp_path / "venv", libraries)
+    assert not {"train", "quantize"} & {path.name for path in tmp_path.glob("venv/lib/*/*/*")}
     write_patient(tmp_path / "p", {"p_1": (10, 30), "p_2": (20, 35)})
-    (tmp_path / "quantize.py").write_text("raise SystemExit('the wrong quantize')")
-    (tmp_path / "train.py").write_text(
-        "import ictalink\nassert __name__ == '__main__'\nictalink.run('p', out='script')"
+    for name in ("train", "quantize"):
+        (tmp_path / f"{name}.py").write_text("MINE = True")
+    (tmp_path / "job.py").write_text(
+        "import train, ictalink\nictalink.run('p', out='script')\n"
+        "import quantize\nassert train.MINE and quantize.MINE"
     )
     ictalink("run", "p", "--out", "command", command=scripts / "ictalink", cwd=tmp_path)
-    ictalink("train.py", command=scripts / "python", cwd=tmp_path)
+    ictalink("job.py", command=scripts / "python", cwd=tmp_path)
     ictalink("-m", "ictalink", "data", "inspect", "p", command=scripts / "python", cwd=tmp_path)
     for out in ("command", "script"):
         assert json.loads((tmp_path / out / "report.json").read_text())["events"]["detected"] == 1

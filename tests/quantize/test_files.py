@@ -11,16 +11,16 @@ import torch
 from ai_edge_litert.interpreter import Interpreter, OpResolverType
 
 from edge_runtime import CheckError
-from edge_runtime.bundle import to_int8
-from quantize import conversion
-from quantize.onnx_writer import write_onnx
-from quantize.qat import quantize_aware_training
-from quantize.tflite_writer import write_tflite
+from edge_runtime.bundle.file import to_int8
+from ictalink_quantize import conversion
+from ictalink_quantize.onnx_writer import write_onnx
+from ictalink_quantize.qat import quantize_aware_training
+from ictalink_quantize.tflite_writer import write_tflite
+from ictalink_train.fitting.checkpoint import Checkpoint
+from ictalink_train.fitting.examples import Examples
+from ictalink_train.fitting.loop import fit, predict, seeded
+from ictalink_train.models import MODELS, find_model
 from tests.rig import ictalink
-from train.checkpoint import Checkpoint
-from train.examples import Examples
-from train.fitting import fit, predict, seeded
-from train.models import MODELS, find_model
 
 
 @pytest.fixture
@@ -51,20 +51,20 @@ def runs_wholly_on_xnnpack(model):
 )
 def test_float_graph_and_stock_engines_agree_for_every_model(checkpoint, name, channels, tmp_path):
     rng, model = np.random.default_rng(0), find_model(name)
-    spec = model.front_end(tuple(map(str, range(channels))))
+    front_end = model.front_end(tuple(map(str, range(channels))))
     labels = np.arange(64) % 2 == 0
-    features = rng.normal(size=(64, *spec.shape)) + np.multiply.outer(
-        labels, rng.random(spec.shape)
+    features = rng.normal(size=(64, *front_end.shape)) + np.multiply.outer(
+        labels, rng.random(front_end.shape)
     )
     preictal = np.arange(64) % 4 == 1 if model.preictal_s else None
     examples = Examples(features.astype(np.float16), labels, preictal)
     scaling = examples.scaling()
     with seeded(0, threads=1):
-        network = model.build(spec.shape)
+        network = model.build(front_end.shape)
         fit(network, examples, scaling, steps=40, learning_rate=2e-3, description="")
-    design = replace(checkpoint.design, model=name, front_end=spec, scaling=scaling)
+    spec = replace(checkpoint.spec, model=name, front_end=front_end, scaling=scaling)
     graph = quantize_aware_training(
-        replace(checkpoint, design=design, network=network, examples=examples)
+        replace(checkpoint, spec=spec, network=network, examples=examples)
     )
 
     inputs = to_int8(scaling(examples.features), graph.input.scale)

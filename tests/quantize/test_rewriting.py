@@ -5,11 +5,11 @@ import pytest
 import torch
 from torch import nn
 
-from quantize.layout import laid_out
-from quantize.lowering import lowered
-from quantize.qat import integer_graph, quantized_copy
-from train.fitting import as_batch, seeded
-from train.models import MODELS, find_model
+from ictalink_quantize.layout import laid_out
+from ictalink_quantize.lowering import lowered
+from ictalink_quantize.qat import integer_graph, quantized_copy
+from ictalink_train.fitting.loop import as_batch, seeded
+from ictalink_train.models import MODELS, find_model
 
 
 @pytest.fixture(params=[(name, count) for name in MODELS for count in (1, 2, 18)], ids=str)

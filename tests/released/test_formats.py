@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 import ictalink
-from edge_runtime.bundle import BundleFile
-from edge_runtime.detector import LoadedModel
-from edge_runtime.state import DeviceState
-from train.checkpoint import Checkpoint
-from train.stages import Stage
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.detection.detector import LoadedModel
+from edge_runtime.updating.slots import DeviceState
+from ictalink_train.data.stages import Stage
+from ictalink_train.fitting.checkpoint import Checkpoint
 
 VERSION_1, VERSION_2 = (Path(__file__).parent / name for name in "12")
 
@@ -17,8 +17,8 @@ VERSION_1, VERSION_2 = (Path(__file__).parent / name for name in "12")
 @pytest.mark.parametrize("engine", ["litert", "onnx"])
 def test_a_version_1_state_and_bundles_pass_their_self_tests(engine):
     files = DeviceState(VERSION_1 / "state").load(), BundleFile.read(VERSION_1 / "stft.ictal")
-    designs = [LoadedModel(file, engine).bundle.design for file in files]
-    assert [(design.model, design.front_end.shape) for design in designs] == [
+    designs = [LoadedModel(file, engine).bundle.spec for file in files]
+    assert [(spec.model, spec.front_end.shape) for spec in designs] == [
         ("zhou", (2, 32, 1)),
         ("stft", (1, 100, 3)),
     ]
@@ -32,8 +32,8 @@ def test_a_version_1_checkpoint_quantizes_without_its_recordings(tmp_path, monke
 
 
 def test_version_1_has_no_context_smoothing_or_refractory_time():
-    design = BundleFile.read(VERSION_1 / "stft.ictal").bundle.design
-    assert (design.front_end.context_s, design.rule.smoothing_s, design.rule.refractory_s) == (
+    spec = BundleFile.read(VERSION_1 / "stft.ictal").bundle.spec
+    assert (spec.front_end.context_s, spec.rule.smoothing_s, spec.rule.refractory_s) == (
         1,
         1,
         0,
@@ -43,9 +43,9 @@ def test_version_1_has_no_context_smoothing_or_refractory_time():
 def test_a_version_2_bundle_and_checkpoint_open_whole(tmp_path):
     ictalink.quantize(VERSION_2 / "compact.ckpt", out=tmp_path / "model.ictal")
     for path in (VERSION_2 / "compact.ictal", tmp_path / "model.ictal"):
-        design = LoadedModel(BundleFile.read(path), "litert").bundle.design
-        assert design.front_end.shape == (2, 3, 11)
-        assert (design.rule.smoothing_s, design.rule.refractory_s) == (2, 30)
+        spec = LoadedModel(BundleFile.read(path), "litert").bundle.spec
+        assert spec.front_end.shape == (2, 3, 11)
+        assert (spec.rule.smoothing_s, spec.rule.refractory_s) == (2, 30)
 
 
 @pytest.mark.parametrize("engine", ["litert", "onnx"])
@@ -56,8 +56,8 @@ def test_a_version_2_bundle_and_checkpoint_open_whole(tmp_path):
 def test_version_2_bundles_of_plots_and_of_three_classes_pass_their_self_tests(
     name, shape, outputs, engine
 ):
-    design = LoadedModel(BundleFile.read(VERSION_2 / f"{name}.ictal"), engine).bundle.design
-    assert (design.front_end.shape, design.outputs) == (shape, outputs)
+    spec = LoadedModel(BundleFile.read(VERSION_2 / f"{name}.ictal"), engine).bundle.spec
+    assert (spec.front_end.shape, spec.outputs) == (shape, outputs)
 
 
 def test_a_version_2_checkpoint_of_three_classes_keeps_its_stages():

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edge_runtime import InputError
-from train.data.discovery import find_records
-from train.data.labels.names import stem_of
-from train.data.records import Record, Recording
+from ictalink_train.data.discovery import find_records
+from ictalink_train.data.labels.parsing.names import stem_of
+from ictalink_train.data.records import Record, Recording
 
 log = logging.getLogger("ictalink")
 

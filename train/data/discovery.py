@@ -9,17 +9,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge_runtime import InputError
-from train.data.annotated import holds_only_annotations
-from train.data.bids import bids_record
-from train.data.chbmit import SEIZURE_INDEX, SUMMARY_SUFFIX, check_index, read_summary
-from train.data.edf import BINARY_SUFFIXES, TEXT_SUFFIXES
-from train.data.labels.names import Files
-from train.data.records import Record
-from train.data.sheet import Sheet, is_sheet
-from train.data.siena import LIST_NAME, read_list
-from train.data.signals.layout import holds_eeg
-from train.data.tuh import TUH_NAME, tuh_record
-from train.data.wfdb import SEIZURES_SUFFIX, read_seizures
+from ictalink_train.data.labels.bids import bids_record
+from ictalink_train.data.labels.chbmit import (
+    SEIZURE_INDEX,
+    SUMMARY_SUFFIX,
+    check_index,
+    read_summary,
+)
+from ictalink_train.data.labels.edf_annotations import holds_only_annotations
+from ictalink_train.data.labels.parsing.names import Files
+from ictalink_train.data.labels.sheet import Sheet, is_sheet
+from ictalink_train.data.labels.siena import LIST_NAME, read_list
+from ictalink_train.data.labels.tuh import TUH_NAME, tuh_record
+from ictalink_train.data.labels.wfdb import SEIZURES_SUFFIX, read_seizures
+from ictalink_train.data.records import Record
+from ictalink_train.data.signals.csv.layout import holds_eeg
+from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, TEXT_SUFFIXES
 
 _MAX_DEPTH = 8  # TUH needs six: edf/train/01_tcp_ar/002/00000258/s002_2003_07_21.
 _NOT_RAW_DATA = ("derivatives", "sourcedata", "code")

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_runtime import InputError
-from edge_runtime.files import require_writable_folder, writing
-from train.data.chbmit import SEIZURE_INDEX
-from train.data.dataset import listing
-from train.progress import progress_bar
+from edge_runtime.system.files import require_writable_folder, writing
+from ictalink_train.data.dataset import listing
+from ictalink_train.data.labels.chbmit import SEIZURE_INDEX
+from ictalink_train.progress import progress_bar
 
 PHYSIONET_URL = "https://physionet.org/files/chbmit/1.0.0"
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from edge_runtime import InputError
-from edge_runtime.montage import DOUBLE_BANANA, find_channel
-from edge_runtime.text import printable
-from train.data.dataset import listing
-from train.data.edf import stand_ins
-from train.data.records import Record
+from edge_runtime.features.montage import DOUBLE_BANANA, find_channel
+from edge_runtime.system.text import printable
+from ictalink_train.data.dataset import listing
+from ictalink_train.data.records import Record
+from ictalink_train.data.signals.signal_file import stand_ins
 
 
 def describe(record: Record, wanted: Sequence[str] | None = None) -> dict[str, Any]:

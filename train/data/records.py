@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime import InputError
-from edge_runtime.alarm import Span
-from edge_runtime.text import printable
-from edge_runtime.windows import second_start, whole_seconds
-from train.data.annotated import read_marks
-from train.data.edf import EdfFile, open_edf
-from train.data.labels.marks import Kind, Marks, disagree, in_words
-from train.data.labels.times import Timing
+from edge_runtime.detection.alarm import Span
+from edge_runtime.features.windows import second_start, whole_seconds
+from edge_runtime.system.text import printable
+from ictalink_train.data.labels.edf_annotations import read_marks
+from ictalink_train.data.labels.marks import Kind, Marks, disagree, in_words
+from ictalink_train.data.labels.parsing.times import Timing
+from ictalink_train.data.signals.signal_file import SignalFile, open_signal_file
 
 log = logging.getLogger("ictalink")
 
@@ -113,12 +113,12 @@ class Record:
             )
         return None
 
-    def require_labels_inside(self, edf: EdfFile) -> None:
+    def require_labels_inside(self, edf: SignalFile) -> None:
         if outside := self.label_outside(edf.duration_s):
             raise InputError(f"{outside}.\nCorrect the label, or copy the whole recording again.")
 
-    def open_signal(self) -> EdfFile:
-        return open_edf(self.path, self.rate_hz)
+    def open_signal(self) -> SignalFile:
+        return open_signal_file(self.path, self.rate_hz)
 
     def open(self) -> "Recording":
         if not self.present:
@@ -142,7 +142,7 @@ class Record:
 class Recording:
     name: str
     patient: str
-    edf: EdfFile
+    edf: SignalFile
     seizures: tuple[Span, ...]
     false_alarms: tuple[Span, ...] = ()
     ignored: tuple[Span, ...] = ()

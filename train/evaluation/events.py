@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from train.data.bids import alarm_events, format_events
-from train.data.records import Recording
-from train.evaluation.trials import Trial
+from ictalink_train.data.labels.bids import alarm_events, format_events
+from ictalink_train.data.records import Recording
+from ictalink_train.evaluation.trials import Trial
 
 TREES = ("reference", "events")
 

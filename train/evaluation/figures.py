@@ -1,4 +1,4 @@
-"""The figures of one patient, and of a cohort. docs/evaluation.md defines each."""
+"""The figures of one patient, and of a cohort. docs/detector/evaluation.md defines each."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from train.evaluation import intervals
-from train.evaluation.trials import Trial
-from train.scoring import background_s, combine_patients, event_scores, window_scores
+from ictalink_train.evaluation.trials import Trial
+from ictalink_train.scoring import intervals
+from ictalink_train.scoring.scorer import (
+    background_s,
+    combine_patients,
+    event_scores,
+    window_scores,
+)
 
 Figures = dict[str, Any]
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from edge_runtime import InputError
-from edge_runtime.montage import find_channel
-from train.channels import resolve_channels
-from train.data.chbmit import SUMMARY_SUFFIX
-from train.data.dataset import Dataset, listing
-from train.data.records import Recording
-from train.scoring import with_tolerance
-from train.split import Split, has_both_classes
+from edge_runtime.features.montage import find_channel
+from ictalink_train.data.channels import resolve_channels
+from ictalink_train.data.dataset import Dataset, listing
+from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
+from ictalink_train.data.records import Recording
+from ictalink_train.fitting.splits import Split, has_both_classes
+from ictalink_train.scoring.scorer import with_tolerance
 
 ACROSS_PATIENTS = "leave-one-patient-out"
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from train.data.dataset import listing
-from train.electrodes import electrodes_of
-from train.evaluation.figures import Figures, cohort_figures, patient_figures
-from train.evaluation.protocols import Plan
-from train.evaluation.results import FoldResult
-from train.evaluation.trials import Trial
-from train.scoring import CHANCE_FROM, REPORT_FORMAT
+from ictalink_train.data.dataset import listing
+from ictalink_train.data.electrodes import electrodes_of
+from ictalink_train.evaluation.figures import Figures, cohort_figures, patient_figures
+from ictalink_train.evaluation.protocols import Plan
+from ictalink_train.evaluation.results import FoldResult
+from ictalink_train.evaluation.trials import Trial
+from ictalink_train.scoring.scorer import CHANCE_FROM, REPORT_FORMAT
 
 # With no false alarm at all, 95% confidence in a rate takes three times its mean interval.
 _INTERVALS_FOR_A_RATE = 3

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.alarm import AlarmRule
-from edge_runtime.archive import ArchiveFormat, pack_array, unpack_array
+from edge_runtime.bundle.alarm_rule import AlarmRule
+from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
 
 FOLD = ArchiveFormat("fold", 1, max_bytes=2**30, made_by="ictalink evaluate")
 

@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.alarm import AlarmRule, Span, alarm_spans
-from train.data.records import Recording
-from train.evaluation.protocols import Fold
-from train.evaluation.results import FoldResult
-from train.prediction import Prediction
-from train.scoring import RecordScore, SeizureResult, score_record
+from edge_runtime.bundle.alarm_rule import AlarmRule
+from edge_runtime.detection.alarm import Span, alarm_spans
+from ictalink_train.data.records import Recording
+from ictalink_train.evaluation.protocols import Fold
+from ictalink_train.evaluation.results import FoldResult
+from ictalink_train.scoring.prediction import Prediction
+from ictalink_train.scoring.scorer import RecordScore, SeizureResult, score_record
 
 
 @dataclass(frozen=True)

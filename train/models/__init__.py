@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
-    from train.models.contract import Model
+    from ictalink_train.models.contract import Model
 
 MODELS = (
     "compact",

@@ -1,4 +1,4 @@
-"""Ictalink's own model for wearables. docs/results.md has the experiments behind each choice.
+"""Ictalink's own model for wearables. docs/detector/results.md has the reason for each choice.
 
 Log band amplitudes of the last three seconds; filters over time and bands that all channels share;
 and one dense layer, which learns where on the head this patient's seizures show.
@@ -6,9 +6,9 @@ and one dense layer, which learns where on the head this patient's seizures show
 
 from torch import nn
 
-from edge_runtime.spectra import Bands
-from train.augmentation import BandAugmentation
-from train.models.contract import Model, Recipe, Shape, Style
+from edge_runtime.features.spectra import Bands
+from ictalink_train.models.augmentation import BandAugmentation
+from ictalink_train.models.contract import Model, Recipe, Shape, Style
 
 BANDS = Bands(edges_hz=(2, 3, 4, 5, 6, 8, 10, 12, 15, 19, 24, 31), floor_uv=2.0)
 AUGMENTATION = BandAugmentation(

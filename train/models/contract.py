@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import nn
 
-from edge_runtime.frontend import FrontEndSpec
-from edge_runtime.transforms import Transform
+from edge_runtime.features.front_end import FrontEndSpec
+from edge_runtime.features.transforms import Transform
 
 Shape = tuple[int, int, int]
 """Rows (EEG channels, or the pixels of a plot), columns and planes."""
@@ -58,7 +58,7 @@ class Model:
     """`build` gives a network from (batch, planes, rows, columns) to one logit.
 
     It may hold Conv2d, ReLU, MaxPool2d, Flatten, Dropout and Linear, and the layers that
-    quantize.lowering rewrites as those. `order` puts the channels in the network's order.
+    ictalink_quantize.lowering rewrites as those. `order` puts the channels in the network's order.
     With `preictal_s`, the default of that option, it gives a logit for each of stages.OUTPUTS.
     """
 

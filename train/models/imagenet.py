@@ -14,8 +14,8 @@ import torch
 from torch import nn
 
 from edge_runtime import InputError
-from edge_runtime.extras import require_extra
-from edge_runtime.files import require_file
+from edge_runtime.system.extras import require_extra
+from edge_runtime.system.files import require_file
 
 Weights = Path | str
 """A file, or a name on the Hugging Face hub such as timm/resnet18.a1_in1k."""

@@ -1,4 +1,4 @@
-"""Layers that a model may use although no int8 engine has them. quantize.lowering rewrites them."""
+"""Layers that a model may use although no int8 engine has them. Quantization rewrites them."""
 
 import torch
 from torch import nn

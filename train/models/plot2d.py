@@ -3,14 +3,14 @@ electroencephalography plot images".
 
 NeuroImage: Clinical 22:101684. One second of filtered EEG drawn as a page. `vgg16` is the paper's
 network, and `small` one that fits the board. All take (batch, 1, rows, columns) and give logits.
-docs/models.md lists our departures from the paper.
+docs/detector/models.md lists our departures from the paper.
 """
 
 from torch import nn
 
-from edge_runtime.plots import Page
-from train.models.contract import Model, Recipe, Shape, conv_block
-from train.models.imagenet import resnet18, vgg16
+from edge_runtime.features.plots import Page
+from ictalink_train.models.contract import Model, Recipe, Shape, conv_block
+from ictalink_train.models.imagenet import resnet18, vgg16
 
 __all__ = ["MODEL", "resnet18", "small", "vgg16"]
 

@@ -3,8 +3,8 @@ EEG".
 
 BMC Medical Informatics and Decision Making 18(Suppl 5):111. An image of each channel, stacked by
 the adjacency of the electrodes. Every network here is built for a shape of (rows, columns,
-channels), takes (batch, channels, rows, columns) and gives logits. docs/models.md lists our
-departures from the paper.
+channels), takes (batch, channels, rows, columns) and gives logits. docs/detector/models.md lists
+our departures from the paper.
 """
 
 import math
@@ -13,9 +13,9 @@ from itertools import pairwise
 
 from torch import nn
 
-from edge_runtime.plots import Stack, by_adjacency
-from train.models.contract import Model, Recipe, Shape
-from train.models.layers import SettlingGroupNorm
+from edge_runtime.features.plots import Stack, by_adjacency
+from ictalink_train.models.contract import Model, Recipe, Shape
+from ictalink_train.models.layers import SettlingGroupNorm
 
 PAPER_SHAPE = (256, 256, 22)
 

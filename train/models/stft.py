@@ -2,15 +2,15 @@
 EEG signal via convolutional neural network".
 
 Three band planes of a Hann STFT; 128 and 64 filters of 3 × 3, each with 2 × 2 max pooling; dense
-layers of 64, 32 and 1. docs/models.md lists our departures from the paper.
+layers of 64, 32 and 1. docs/detector/models.md lists our departures from the paper.
 """
 
 import math
 
 from torch import nn
 
-from edge_runtime.spectra import BandStft
-from train.models.contract import Model, Recipe, Shape, conv_block
+from edge_runtime.features.spectra import BandStft
+from ictalink_train.models.contract import Model, Recipe, Shape, conv_block
 
 
 def build(shape: Shape, *, narrower: int = 1) -> nn.Sequential:

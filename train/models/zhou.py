@@ -1,15 +1,15 @@
 """Zhou et al. 2018, "Epileptic seizure detection based on EEG signals and CNN".
 
 Frontiers in Neuroinformatics 12:95. One second of FFT amplitudes, six 5 × 5 feature maps, 2 × 2
-mean pooling, and one dense layer. docs/models.md lists our departures from the paper.
+mean pooling, and one dense layer. docs/detector/models.md lists our departures from the paper.
 """
 
 import math
 
 from torch import nn
 
-from edge_runtime.spectra import Fft
-from train.models.contract import Model, Recipe, Shape, conv_block
+from edge_runtime.features.spectra import Fft
+from ictalink_train.models.contract import Model, Recipe, Shape, conv_block
 
 
 def build(shape: Shape, classes: int = 1) -> nn.Sequential:

@@ -6,6 +6,6 @@ Only the ictal one reaches the alarm rule. The preictal one is a research result
 from dataclasses import replace
 from functools import partial
 
-from train.models import zhou
+from ictalink_train.models import zhou
 
 MODEL = replace(zhou.MODEL, build=partial(zhou.build, classes=3), preictal_s=1800)

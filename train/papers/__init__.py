@@ -1,1 +1,1 @@
-"""Four papers' experiments, by their own protocols. docs/papers.md maps each method to the code."""
+"""Four papers' experiments, by their own protocols. See docs/detector/papers.md."""

@@ -6,12 +6,20 @@ from functools import cache, partial
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from edge_runtime.spectra import RATE_HZ, BandStft, Fft
-from train.data.dataset import listing
-from train.models import stft
-from train.papers import published
-from train.papers.corpus import UNUSED, Corpus, Source
-from train.papers.findings import (
+from edge_runtime.features.spectra import RATE_HZ, BandStft, Fft
+from ictalink_train.data.dataset import listing
+from ictalink_train.models import stft
+from ictalink_train.papers import published
+from ictalink_train.papers.methods.classifier import (
+    Array,
+    Classifier,
+    ClassifierTrainer,
+    Schedule,
+    constant,
+    estimate,
+)
+from ictalink_train.papers.methods.corpus import UNUSED, Corpus, Source
+from ictalink_train.papers.methods.findings import (
     HELD_OUT,
     PUBLISHED,
     RANDOM,
@@ -28,10 +36,23 @@ from train.papers.findings import (
     prefixed,
     shares,
 )
-from train.papers.learning import Array, Classifier, Learner, Schedule, constant, estimate
-from train.papers.metrics import Confusion, accuracy, against_the_rest, average, confusion
-from train.papers.splits import held_out_thirds, random_folds
-from train.papers.windows import Input, Windows, counts, cut, one_of_each_class, read, sample
+from ictalink_train.papers.methods.metrics import (
+    Confusion,
+    accuracy,
+    against_the_rest,
+    average,
+    confusion,
+)
+from ictalink_train.papers.methods.splits import held_out_thirds, random_folds
+from ictalink_train.papers.methods.windows import (
+    Input,
+    Windows,
+    counts,
+    cut,
+    one_of_each_class,
+    read,
+    sample,
+)
 
 assert isinstance(stft.MODEL.transform, BandStft)
 STFT = stft.MODEL.transform
@@ -112,7 +133,7 @@ def _fit(corpus: Corpus, kind: str, options: Options) -> tuple[Classifier, Confu
     validated = np.any(random_folds(windows, 10, options.rng())[::4], axis=0)
     trained, checked = windows[~validated], windows[validated]
     build = partial(stft.build, narrower=_NARROWER if options.reduced else 1)
-    learn = Learner(build, SCHEDULE if options.reduced else PAPER_SCHEDULE, options)
+    learn = ClassifierTrainer(build, SCHEDULE if options.reduced else PAPER_SCHEDULE, options)
     classify = learn(read(corpus, trained, INPUTS[kind]), trained["label"])
     return classify, confusion(checked["label"], classify(read(corpus, checked, INPUTS[kind])), 2)
 

@@ -6,12 +6,14 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from edge_runtime import InputError
-from train.data.dataset import listing
-from train.hardware import training_device
-from train.papers import emami, espinosa, wei, zhou
-from train.papers.corpus import Corpus
-from train.papers.findings import Findings, Options, Paper
-from train.stages import Stage
+from ictalink_train.data.dataset import listing
+from ictalink_train.data.stages import Stage
+from ictalink_train.fitting.hardware import training_device
+from ictalink_train.papers import espinosa, zhou
+from ictalink_train.papers.emami import experiments as emami
+from ictalink_train.papers.methods.corpus import Corpus
+from ictalink_train.papers.methods.findings import Findings, Options, Paper
+from ictalink_train.papers.wei import experiments as wei
 
 FORMAT = "ictalink-reproduction/1"
 PAPERS = {paper.name: paper for paper in (zhou.PAPER, espinosa.PAPER, emami.PAPER, wei.PAPER)}

@@ -6,12 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from edge_runtime.plots import draw_stack
-from edge_runtime.spectra import RATE_HZ, Fft
-from train.models import zhou
-from train.papers import published
-from train.papers.corpus import Corpus
-from train.papers.findings import (
+from edge_runtime.features.plots import draw_stack
+from edge_runtime.features.spectra import RATE_HZ, Fft
+from ictalink_train.data.stages import Stage
+from ictalink_train.models import zhou
+from ictalink_train.papers import published
+from ictalink_train.papers.methods.classifier import ClassifierTrainer, Schedule, cross_validate
+from ictalink_train.papers.methods.corpus import Corpus
+from ictalink_train.papers.methods.findings import (
     HELD_OUT,
     PUBLISHED,
     RANDOM,
@@ -28,11 +30,15 @@ from train.papers.findings import (
     prefixed,
     shares,
 )
-from train.papers.learning import Learner, Schedule, cross_validate
-from train.papers.metrics import Confusion, accuracy, against_the_rest, average
-from train.papers.splits import random_folds, record_folds
-from train.papers.windows import Input, cut, one_of_each_class, read, sample_equally
-from train.stages import Stage
+from ictalink_train.papers.methods.metrics import Confusion, accuracy, against_the_rest, average
+from ictalink_train.papers.methods.splits import random_folds, record_folds
+from ictalink_train.papers.methods.windows import (
+    Input,
+    cut,
+    one_of_each_class,
+    read,
+    sample_equally,
+)
 
 TASKS = {
     "interictal-ictal": (Stage.INTERICTAL, Stage.ICTAL),
@@ -92,7 +98,7 @@ def _experiment(
         splits["held_out"] = record_folds(corpus, windows, FOLDS)
     except Unsupported as reason:
         findings.skip(f"{name}, whole records held out", str(reason))
-    learn = Learner(partial(zhou.build, classes=len(classes)), SCHEDULE, options)
+    learn = ClassifierTrainer(partial(zhou.build, classes=len(classes)), SCHEDULE, options)
     inputs = {"frequency": Input(_spectrum(options)), "time": Input(lambda x: x[..., None])}
     rows = []
     for kind in INPUTS:

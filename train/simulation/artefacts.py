@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from train.simulation.scalp import ELECTRODES, RATE_HZ, Signal, add, field, noise, seconds
+from ictalink_train.simulation.scalp import ELECTRODES, RATE_HZ, Signal, add, field, noise, seconds
 
 
 def blink(rng: np.random.Generator) -> Signal:

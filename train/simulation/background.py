@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from train.simulation.scalp import ELECTRODES, RATE_HZ, Signal, add, drift, field, noise, seconds
+from ictalink_train.simulation.scalp import (
+    ELECTRODES,
+    RATE_HZ,
+    Signal,
+    add,
+    drift,
+    field,
+    noise,
+    seconds,
+)
 
 _STAGE_S = 300
 _CYCLE_S = 5400

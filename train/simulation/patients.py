@@ -12,14 +12,14 @@ import edfio
 import numpy as np
 
 from edge_runtime import InputError
-from edge_runtime.files import require_writable_folder, writing
-from train.data.chbmit import SUMMARY_SUFFIX
-from train.data.signals.binary import SIMULATOR_CODE
-from train.progress import progress_bar
-from train.simulation.artefacts import add_artefacts
-from train.simulation.background import Background, sleep_depth
-from train.simulation.scalp import CHANNELS, ELECTRODES, RATE_HZ, Signal, add
-from train.simulation.seizures import Epilepsy
+from edge_runtime.system.files import require_writable_folder, writing
+from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
+from ictalink_train.data.signals.edf.reader import SIMULATOR_CODE
+from ictalink_train.progress import progress_bar
+from ictalink_train.simulation.artefacts import add_artefacts
+from ictalink_train.simulation.background import Background, sleep_depth
+from ictalink_train.simulation.scalp import CHANNELS, ELECTRODES, RATE_HZ, Signal, add
+from ictalink_train.simulation.seizures import Epilepsy
 
 MIN_HOURS, MAX_HOURS, MAX_PATIENTS = 0.01, 1000, 99
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.montage import DOUBLE_BANANA
-from train.electrodes import POSITIONS
+from edge_runtime.features.montage import DOUBLE_BANANA
+from edge_runtime.features.positions import POSITIONS
 
 RATE_HZ = 256
 # CHB-MIT's 23 channels, with its reversed and its repeated one.

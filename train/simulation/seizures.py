@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from train.simulation.scalp import RATE_HZ, Signal, add, distances, drift, field, noise, seconds
+from ictalink_train.simulation.scalp import (
+    RATE_HZ,
+    Signal,
+    add,
+    distances,
+    drift,
+    field,
+    noise,
+    seconds,
+)
 
 _FOCI = ("T7", "T8", "F7", "F8", "F3", "F4", "C3", "C4", "P7", "P8")
 _SPIKES_PER_HOUR = 40

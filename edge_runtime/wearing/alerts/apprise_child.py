@@ -1,4 +1,4 @@
-"""The courier's child. It reads a JSON request a line, and answers each with a line.
+"""The child of `AppriseProcess`. It reads a JSON request a line, and answers each with a line.
 
 The answer is `y` or `n`, then any name of the URL's plugin. Apprise loads all its plugins to find
 one, which doubles the time and adds 20 MB. A request that brings the name back loads only that.

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edge_runtime.files import write_files
+from edge_runtime.system.files import write_files
 from edge_runtime.wearing.alerts import backlog
+from edge_runtime.wearing.alerts.apprise_process import AppriseProcess
 from edge_runtime.wearing.alerts.backlog import Kind, Message
-from edge_runtime.wearing.alerts.courier import Courier
 from edge_runtime.wearing.alerts.settings import AlertSettings
 from firmware_bridge.errors import InputError
 
@@ -32,7 +32,7 @@ _MAX_TITLE, _MAX_BODY = 200, 1000
 class _Service:
     number: int
     url: str = field(repr=False)
-    courier: Courier = field(default_factory=Courier)
+    apprise_process: AppriseProcess = field(default_factory=AppriseProcess)
     failing: bool = False
     tries: int = 0
     due_s: float = 0.0
@@ -102,7 +102,7 @@ class Outbox:
             self._closed = True
             self._changed.notify_all()
         for service in self._services:
-            service.courier.close()
+            service.apprise_process.close()
         for thread in self._threads:
             thread.join(_CLOSING_PATIENCE_S)
 
@@ -125,7 +125,7 @@ class Outbox:
     def _deliver(self, service: _Service) -> None:
         while message := self._await_turn(service):
             title, body = message.worded(service.mark, backlog.uptime_s())
-            sent = service.courier.send(service.url, title, body, message.tone)
+            sent = service.apprise_process.send(service.url, title, body, message.tone)
             if sent and service.failing:
                 log.info("Messages reach carer %d again.", service.number)
             elif not (sent or service.failing or self._closed):
@@ -134,7 +134,7 @@ class Outbox:
                 self._settle(service, message, sent)
                 more = self._next(service) and service.due_s <= time.monotonic() + _KEEP_CHILD_S
             if not more:
-                service.courier.rest()
+                service.apprise_process.rest()
 
     def _await_turn(self, service: _Service) -> Message | None:
         with self._changed:

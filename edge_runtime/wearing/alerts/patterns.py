@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import accumulate
 
-from edge_runtime.wearing.facts import State
+from edge_runtime.wearing.condition import State
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from edge_runtime.extras import require_extra
-from edge_runtime.settings import folded, read_toml, unknown_key
-from edge_runtime.wearing.alerts.courier import Courier
+from edge_runtime.system.extras import require_extra
+from edge_runtime.system.toml_files import folded, read_toml, unknown_key
+from edge_runtime.wearing.alerts.apprise_process import AppriseProcess
 from firmware_bridge.errors import InputError
 
 log = logging.getLogger("ictalink")
@@ -118,9 +118,9 @@ def _seconds(value: object, where: str) -> float:
 
 
 def _check_urls(urls: tuple[str, ...], path: Path) -> None:
-    with closing(Courier()) as courier:
+    with closing(AppriseProcess()) as apprise_process:
         for number, url in enumerate(urls, 1):
-            understood = courier.understands(url)
+            understood = apprise_process.understands(url)
             if understood is None:
                 # A board too busy to check must still start to detect.
                 log.warning("Apprise gave no answer, so the URLs in %s are unchecked.", path)

@@ -1,5 +1,5 @@
-"""What happened while the device was worn, kept in its state folder. See docs/recording.md."""
+"""What happened while the device was worn, kept in its state folder."""
 
-from edge_runtime.wearing.diary.keeping import Diary
+from edge_runtime.wearing.diary.diary import Diary
 
 __all__ = ["Diary"]

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from edge_runtime.files import write_files
+from edge_runtime.system.files import write_files
 from firmware_bridge.errors import InputError
 
 FORMAT = "ictalink-diary/1"

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from edge_runtime.wearing.diary import journal
+from edge_runtime.wearing.diary.event import Event
 from edge_runtime.wearing.diary.journal import Entry
-from edge_runtime.wearing.facts import Event
 
 FOLDER = "diary"
 RUN_NAME = r"\d{6,}-[0-9a-f]{8}"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
-from edge_runtime.wearing.page.places import to_press
+from edge_runtime.wearing.page.electrode_names import to_press
 from edge_runtime.wearing.page.traces import traces
 from edge_runtime.wearing.page.wearer import Wearer
 from firmware_bridge.errors import InputError

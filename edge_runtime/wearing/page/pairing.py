@@ -10,7 +10,7 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from edge_runtime.files import write_files
+from edge_runtime.system.files import write_files
 from firmware_bridge.errors import InputError
 
 _SECRETS, _SECRETS_FORMAT = "pairing.json", "ictalink-pairing/1"

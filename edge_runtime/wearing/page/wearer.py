@@ -5,7 +5,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.wearing.facts import Condition, Event, Review
+from edge_runtime.wearing.condition import Condition
+from edge_runtime.wearing.diary.event import Event, Review
 
 
 class Wearer(Protocol):

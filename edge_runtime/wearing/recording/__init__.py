@@ -1,4 +1,4 @@
-"""Continuous EDF+ on the board, through power cuts and full disks. See docs/recording.md."""
+"""Continuous EDF+ on the board, through power cuts and full disks."""
 
 from edge_runtime.wearing.recording.recorder import Recorder
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from edge_runtime.files import make_folder, remove_drafts
+from edge_runtime.system.files import make_folder, remove_drafts
 from edge_runtime.wearing.diary.runs import RUN_NAME
 from edge_runtime.wearing.recording.edf import COUNT_AT, Header, field, read_header
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.diary import Diary
-from edge_runtime.wearing.diary.scribe import PATIENCE_S, is_full
-from edge_runtime.wearing.facts import Block
-from edge_runtime.wearing.recording.cutting import LONGEST_FILL_S
+from edge_runtime.wearing.diary.journal_writer import PATIENCE_S, is_full
+from edge_runtime.wearing.recording.data_records import LONGEST_FILL_S
 from edge_runtime.wearing.recording.folder import Folder
 from edge_runtime.wearing.recording.retention import Retention
 from edge_runtime.wearing.recording.writer import MOST_NOTES, Note, Writer

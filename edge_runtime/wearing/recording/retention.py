@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from edge_runtime.alarm import Span
+from edge_runtime.detection.alarm import Span
 from edge_runtime.wearing.diary import Diary
 from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S
 from edge_runtime.wearing.recording.folder import Stored, find_files

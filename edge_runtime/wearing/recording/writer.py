@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
+from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.diary import Diary
-from edge_runtime.wearing.facts import Block
-from edge_runtime.wearing.recording.cutting import Cutter, Record
+from edge_runtime.wearing.recording.appendable_edf import AppendableEdf
+from edge_runtime.wearing.recording.data_records import Record, RecordBuffer
 from edge_runtime.wearing.recording.edf import Header, record_shape
 from edge_runtime.wearing.recording.folder import Folder
-from edge_runtime.wearing.recording.growing import GrowingFile
 from edge_runtime.wearing.recording.ranges import Ranges
 
 FILE_S = 3600
@@ -26,28 +26,28 @@ class Writer:
     """Waits for the disk, and raises its errors."""
 
     def __init__(self, folder: Folder, diary: Diary, inputs: Sequence[str], rate_hz: float) -> None:
-        self.file: GrowingFile | None = None
+        self.file: AppendableEdf | None = None
         self.notes: deque[Note] = deque(maxlen=MOST_NOTES)
         self._folder, self._diary = folder, diary
         self._inputs, self._rate_hz = tuple(inputs), rate_hz
         self._shape = record_shape(rate_hz)
-        self._cutter = Cutter(self._shape[0], len(inputs), rate_hz)
+        self._record_buffer = RecordBuffer(self._shape[0], len(inputs), rate_hz)
         self._ranges = Ranges(len(inputs))
 
     def write(self, blocks: Iterable[Block], *, silent: bool) -> None:
         """With `silent`, no more samples are expected, and so nothing waits for them."""
         for block in blocks:
-            for record in self._cutter.push(block):
+            for record in self._record_buffer.push(block):
                 self._add(record)
         if silent:
-            for record in self._cutter.flush():
+            for record in self._record_buffer.flush():
                 self._add(record)
         self._save(notes_before_s=math.inf if silent else 0)
 
     def abandon(self) -> None:
         """Leave the file as it is. It is repaired before the next one is made."""
         file, self.file = self.file, None
-        self._cutter = Cutter(self._shape[0], len(self._inputs), self._rate_hz)
+        self._record_buffer = RecordBuffer(self._shape[0], len(self._inputs), self._rate_hz)
         if file is not None:
             with suppress(OSError):
                 file.close()
@@ -71,7 +71,7 @@ class Writer:
         self._folder.require_room(record.microvolts.nbytes, starting=file is None)
         run, clock = self._diary.this_run.name, self._diary.clock_at(start_s)
         header = Header(run, start_s, self._inputs, self._ranges.choose(start_s), *self._shape)
-        self.file = GrowingFile(self._folder.new_path(run, clock), header, clock, record)
+        self.file = AppendableEdf(self._folder.new_path(run, clock), header, clock, record)
 
     def _save(self, notes_before_s: float = 0) -> None:
         if (file := self.file) is None:

@@ -7,16 +7,16 @@ import pytest
 import scipy.io
 
 from edge_runtime import InputError
+from ictalink_train.data.stages import Stage
+from ictalink_train.papers.methods.classifier import cross_validate, estimate
+from ictalink_train.papers.methods.corpus import open_corpus
+from ictalink_train.papers.methods.findings import Unsupported
+from ictalink_train.papers.methods.metrics import against_the_rest
+from ictalink_train.papers.methods.splits import held_out_thirds, random_folds, record_folds
+from ictalink_train.papers.methods.windows import Input, cut, read, windows_at
+from ictalink_train.papers.published import WEI_MATRICES
 from tests.eeg_forms import csv_text, noise
 from tests.rig import write_edf, write_patient
-from train.papers.corpus import open_corpus
-from train.papers.findings import Unsupported
-from train.papers.learning import cross_validate, estimate
-from train.papers.metrics import against_the_rest
-from train.papers.published import WEI_MATRICES
-from train.papers.splits import held_out_thirds, random_folds, record_folds
-from train.papers.windows import Input, cut, read, windows_at
-from train.stages import Stage
 
 SAMPLES = Input(lambda window: window)
 

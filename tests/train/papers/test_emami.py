@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import torch
 
+from ictalink_train.models import plot2d
+from ictalink_train.papers.emami import backbones
+from ictalink_train.papers.emami import experiments as emami
+from ictalink_train.papers.emami import tables as emami_tables
+from ictalink_train.papers.emami.seizure_index import Track, best, roc
+from ictalink_train.papers.methods.corpus import open_corpus
+from ictalink_train.papers.methods.findings import Findings, Options
 from tests.rig import write_patient
-from train.models import plot2d
-from train.papers import backbones, emami, emami_tables
-from train.papers.corpus import open_corpus
-from train.papers.findings import Findings, Options
-from train.papers.seizure_index import Track, best, roc
 
 OPTIONS = Options(0, "cpu", "reduced")
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
+from ictalink_train.data.electrodes import PRESETS
+from ictalink_train.papers import espinosa
+from ictalink_train.papers.methods.corpus import open_corpus
+from ictalink_train.papers.methods.splits import held_out_thirds
+from ictalink_train.papers.methods.windows import cut, read
 from tests.rig import write_edf, write_patient
-from train.electrodes import PRESETS
-from train.papers import espinosa
-from train.papers.corpus import open_corpus
-from train.papers.splits import held_out_thirds
-from train.papers.windows import cut, read
 
 
 @pytest.mark.parametrize(("hz", "plane"), [(4, 0), (16, 1), (75, 2), (60, None)])

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from edge_runtime import extras
+from edge_runtime.system import extras
+from ictalink_train.papers.wei import experiments as wei
 from tests.rig import write_patient
-from train.papers import wei
 
 
 @pytest.fixture(autouse=True)

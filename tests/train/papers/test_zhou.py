@@ -3,8 +3,8 @@ import pytest
 
 from edge_runtime import InputError
 from ictalink.cli import main
+from ictalink_train.papers import published, zhou
 from tests.rig import write_patient
-from train.papers import published, zhou
 
 
 def test_frequency_input_reaches_the_papers_accuracy_on_delhi(real_data, reproduce, monkeypatch):

@@ -1,1 +1,1 @@
-"""What the readers of label files share: lines, tables, times, kinds of event and names."""
+"""Where the seizures are: one file for each format of labels."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from edge_runtime.alarm import Span
+from edge_runtime.detection.alarm import Span
 
 
 class Kind(Enum):

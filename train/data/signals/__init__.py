@@ -1,1 +1,1 @@
-"""The formats that hold samples: EDF, BDF and CSV. `train.data.edf` is their one front."""
+"""The formats that hold samples. `signal_file` is their one front."""

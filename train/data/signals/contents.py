@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from edge_runtime import SignalFormat
+from edge_runtime.features import SignalFormat
 
 MAX_DAYS = 60
 BLOCK_VALUES = 2**20

@@ -1,0 +1,1 @@
+"""The bundle: one file with all that a board needs to detect."""

@@ -1,0 +1,110 @@
+"""A bundle, and the file that holds it. docs/reference/formats.md is the specification."""
+
+import hashlib
+import math
+import operator
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.features.kernels import clip, operand
+from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
+
+BUNDLE = ArchiveFormat("bundle", 2, max_bytes=64 * 2**20, made_by="ictalink quantize")
+
+TOLERANCE_STEPS = 2
+"""How far engines may differ in the int8 output. They round sums and averages differently."""
+
+_LOWEST, _HIGHEST = operand(-128), operand(127)
+
+
+def to_int8(values: NDArray[Any], scale: float) -> NDArray[np.int8]:
+    return _nearest_int8(values / operand(scale))
+
+
+def _nearest_int8(steps: NDArray[Any]) -> NDArray[np.int8]:
+    """Overwrites `steps`."""
+    clip(steps, _LOWEST, _HIGHEST, steps)
+    np.rint(steps, steps)
+    return steps.astype(np.int8)
+
+
+@dataclass(frozen=True)
+class SelfTest:
+    """Inputs with the integer graph's outputs, and a window of microvolts with its input."""
+
+    inputs: NDArray[np.int8]
+    outputs: NDArray[np.int8]
+    signal: NDArray[np.float32]
+    signal_input: NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class Bundle:
+    spec: DetectorSpec
+    input_scale: float
+    output_scale: float
+    tflite: bytes
+    onnx: bytes
+    self_test: SelfTest
+    release: int = 0
+
+    def quantize_input(self, features: NDArray[Any]) -> NDArray[np.int8]:
+        steps = self.spec.scaling(features)
+        steps /= operand(self.input_scale)
+        return _nearest_int8(steps)
+
+    def probability(self, output: int) -> float:
+        return 1 / (1 + math.exp(-output * self.output_scale))
+
+    def pack(self) -> bytes:
+        manifest = {
+            **self.spec.manifest(),
+            "release": self.release,
+            "input": {"shape": (1, *self.spec.front_end.shape), "scale": self.input_scale},
+            "output": {"shape": (1, self.spec.outputs), "scale": self.output_scale},
+        }
+        members = {"model.tflite": self.tflite, "model.onnx": self.onnx, **self.spec.members()}
+        for name, array in vars(self.self_test).items():
+            members[f"self_test/{name}.npy"] = pack_array(array)
+        return BUNDLE.pack(manifest, members)
+
+
+@dataclass(frozen=True)
+class BundleFile:
+    """A bundle with the bytes that it came from, by which host and device know it."""
+
+    bundle: Bundle
+    data: bytes
+    origin: str
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @classmethod
+    def read(cls, path: Path) -> "BundleFile":
+        return cls.parse(BUNDLE.read(path), str(path))
+
+    @classmethod
+    def parse(cls, data: bytes, origin: str) -> "BundleFile":
+        with BUNDLE.unpack(data, origin) as (manifest, members):
+            arrays = (unpack_array(members[f"self_test/{f.name}.npy"]) for f in fields(SelfTest))
+            bundle = Bundle(
+                spec=DetectorSpec.unpack(manifest, members),
+                input_scale=float(manifest["input"]["scale"]),
+                output_scale=float(manifest["output"]["scale"]),
+                tflite=members["model.tflite"],
+                onnx=members["model.onnx"],
+                self_test=SelfTest(*arrays),
+                release=operator.index(manifest.get("release", 0)),
+            )
+            if not (bundle.input_scale > 0 and 0 < bundle.output_scale <= 1):
+                raise ValueError("its scales are out of range")
+            if not len(bundle.self_test.inputs):
+                raise ValueError("its self-test is empty")
+        return cls(bundle, data, origin)

@@ -1,0 +1,106 @@
+"""The inference engines, behind one call: an int8 input in, the first int8 logit out."""
+
+import ctypes
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.detection.onnx_providers import CPU, onnx_providers, onnx_session
+from edge_runtime.system.extras import install_advice, require_extra
+from firmware_bridge.errors import InputError
+
+Engine = Callable[[NDArray[np.int8]], int]
+
+# In order of preference. Each is imported only when it is used, to keep the device small.
+_MODULES = {"litert": "ai_edge_litert", "tflite-runtime": "tflite_runtime", "onnx": "onnxruntime"}
+
+
+def installed_engines() -> list[str]:
+    return [name for name, module in _MODULES.items() if find_spec(module) is not None]
+
+
+def choose_engine(name: str = "auto") -> str:
+    """The name of an installed engine: `name`, or for "auto" the preferred one."""
+    installed = installed_engines()
+    if name == "auto":
+        name = installed[0] if installed else "litert"
+    if name == "onnxruntime":
+        name = "onnx"
+    if name not in _MODULES:
+        raise InputError(f"there is no engine {name!r}.\nChoose from auto, {', '.join(_MODULES)}.")
+    if name == "onnx":
+        require_extra("onnx", "the onnx engine")
+    if name not in installed:
+        package = _MODULES[name].replace("_", "-")
+        needs = ["numpy<2"] if name == "tflite-runtime" else []
+        raise InputError(f"the {name} engine is not installed. {install_advice(package, *needs)}")
+    return name
+
+
+def offered_providers(name: str) -> list[str]:
+    """What the engine may run on, the best first. The last is the CPU."""
+    return onnx_providers() if name == "onnx" else [CPU]
+
+
+def load_engine(
+    name: str, *, tflite: bytes, onnx: bytes, provider: str = CPU, cache: Path | None = None
+) -> Engine:
+    if name == "onnx":
+        return _onnx_engine(onnx_session(onnx, provider, cache))
+    return _tflite_engine(tflite_interpreter(name, tflite))
+
+
+def tflite_interpreter(name: str, model: bytes) -> Any:
+    module = import_module(f"{_MODULES[name]}.interpreter")
+    with _no_native_stderr():  # Both packages use XNNPACK by default, and announce it.
+        interpreter = module.Interpreter(model_content=model, num_threads=1)
+        interpreter.allocate_tensors()
+    return interpreter
+
+
+def _tflite_engine(interpreter: Any) -> Engine:
+    source = _own_memory(interpreter, interpreter.get_input_details()[0])[0]
+    result = _own_memory(interpreter, interpreter.get_output_details()[0]).item
+
+    def run(tensor: NDArray[np.int8]) -> int:
+        source[...] = tensor
+        interpreter.invoke()
+        return result(0)
+
+    return run
+
+
+def _own_memory(interpreter: Any, details: dict[str, Any]) -> NDArray[np.int8]:
+    """A lasting view of a tensor. The interpreter refuses to run while one of its own views lives.
+
+    That guards against tensors that move, which only those of a changing shape do.
+    """
+    view = interpreter.tensor(details["index"])()
+    if view.dtype != np.int8 or -1 in details["shape_signature"]:
+        raise ValueError("its input and output are not int8 tensors of a fixed shape")
+    memory = (ctypes.c_int8 * view.size).from_address(view.ctypes.data)
+    return np.frombuffer(memory, np.int8).reshape(view.shape)
+
+
+def _onnx_engine(session: Any) -> Engine:
+    source, results = session.get_inputs()[0].name, [session.get_outputs()[0].name]
+    return lambda tensor: int(session.run(results, {source: tensor[None]})[0].item(0))
+
+
+@contextmanager
+def _no_native_stderr() -> Iterator[None]:
+    saved, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(null, 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+        os.close(null)

@@ -1,0 +1,327 @@
+"""The device program: keep a model running on its streams, and answer each frame from a host."""
+
+import logging
+import platform
+import struct
+import time
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from edge_runtime.bundle.file import BundleFile
+from edge_runtime.detection.detector import EngineFault, LoadedModel
+from edge_runtime.detection.monitor import Feed
+from edge_runtime.device.session import StreamSession
+from edge_runtime.features.montage import find_channels
+from edge_runtime.system.log_buffer import LogBuffer
+from edge_runtime.system.telemetry import board_model, memory_mb
+from edge_runtime.system.worker import Worker
+from edge_runtime.updating.failover import TRIAL_WINDOWS, Failover
+from edge_runtime.updating.requests import UPDATE_KINDS, Failure, Updater
+from edge_runtime.updating.slots import DeviceState
+from edge_runtime.updating.trust import Trust
+from firmware_bridge.errors import CheckError, InputError
+from firmware_bridge.protocol.framing import PROTOCOL_VERSION, Frame
+from firmware_bridge.protocol.messages import (
+    ENCODINGS,
+    Decision,
+    Kind,
+    SignalFormat,
+    pack_json,
+    unpack_json,
+)
+
+# Linux buffers at least 64 KiB for a serial port whose reader is busy. Escapes may double this.
+_WINDOW_BYTES = 32768
+_MALFORMED = (ValueError, LookupError, TypeError, OverflowError, RecursionError, struct.error)
+_FAILURES = (Failure, InputError, *_MALFORMED)
+
+log = logging.getLogger("ictalink")
+
+
+@dataclass(frozen=True)
+class _Update:
+    peer: Hashable
+    request: Frame
+    result: "Future[dict[str, Any] | LoadedModel]"
+
+
+class Device:
+    """A `peer` is whatever tells one link from another. `inputs` are the board's channels.
+
+    `amplifier` is the signal of a worn device, which goes through `detect`.
+    """
+
+    def __init__(
+        self,
+        state: DeviceState,
+        *,
+        engine: str,
+        software: str,
+        trust: Trust | None = None,
+        inputs: Sequence[str] = (),
+        first_bundle: BundleFile | None = None,
+        log_buffer: LogBuffer | None = None,
+        amplifier: SignalFormat | None = None,
+    ) -> None:
+        self.bad_frames = 0
+        self._log_buffer = log_buffer or LogBuffer()
+        self._software = software
+        self._trust = trust or Trust()
+        self._inputs = amplifier.channels if amplifier else inputs
+        self._feed = Feed(amplifier) if amplifier else None
+        self._fed: LoadedModel | None = None
+        self.wearer_status: Callable[[], dict[str, Any]] = dict
+        self._failover = Failover(state, engine)
+        self._updater = Updater(
+            self._failover, self._trust, lambda: self._model, self._check_channels
+        )
+        self._model: LoadedModel | None = None
+        self._problem: str | None = None
+        self._session: StreamSession | None = None
+        self._update: _Update | None = None
+        self._windows_on_trial = 0
+        self._exchanges: dict[Hashable, tuple[Frame, Frame]] = {}
+        self.worker = Worker()
+        self._start(first_bundle)
+
+    def close(self) -> None:
+        """An orderly end, which does not count against a bundle on trial."""
+        self.worker.submit(self._failover.end_stream)
+        self.worker.close()
+
+    def answer(self, frame: Frame, peer: Hashable = None, read_at_ns: int = 0) -> list[Frame]:
+        """What to send back at once. The reply to an update comes from `finished`."""
+        if frame.kind >= Kind.REPLY:
+            return []  # Our own frames, echoed. Answering them would never end.
+        try:
+            if frame.version != PROTOCOL_VERSION:
+                raise Failure("unsupported", f"it speaks protocol {PROTOCOL_VERSION} only.")
+            if frame.kind == Kind.SAMPLES:
+                return self._take_samples(frame, read_at_ns or time.perf_counter_ns())
+            # A host repeats a request whose reply was lost. The request must not act twice.
+            talk = peer, frame.kind in UPDATE_KINDS
+            if frame.kind != Kind.HELLO and self._exchanges.get(talk, (None,))[0] == frame:
+                return [self._exchanges[talk][1]]
+            if frame.kind in UPDATE_KINDS:
+                return self._begin_update(frame, peer)
+            reply = Frame(Kind.REPLY, frame.tag, pack_json(self._handle(frame)))
+            self._exchanges[talk] = frame, reply
+            return [reply]
+        except _FAILURES as error:
+            return [_error_frame(frame, error)]
+
+    @property
+    def worn_model(self) -> LoadedModel | None:
+        """The one that watches the amplifier, if any does."""
+        return self._feed.model if self._feed else None
+
+    @property
+    def notice(self) -> str | None:
+        return self._failover.state.record.notice
+
+    def detect(self, first_sample: int, microvolts: NDArray[Any]) -> list[Decision]:
+        feed = self._feed
+        assert feed is not None
+        if (model := feed.model) is not None and model is not self._fed:
+            self._fed = model
+            self.worker.submit(lambda: self._failover.begin_stream(model))
+        try:
+            self._guarded(lambda: feed.push(microvolts, first_sample))
+        except CheckError as error:
+            # Only a program that stays up can tell the wearer, and go on recording.
+            self._model, self._problem = None, str(error)
+            self._session = None
+            feed.stop()
+            log.warning("not detecting: %s", error)
+        decisions = feed.take()
+        self._count_on_trial(len(decisions))
+        return decisions
+
+    def finished(self) -> tuple[Hashable, Frame] | None:
+        """The reply to an update that is done. A new model starts here, between two windows."""
+        if (update := self._update) is None or not update.result.done():
+            return None
+        self._update = None
+        try:
+            if isinstance(result := update.result.result(), LoadedModel):
+                self._guarded(lambda: self._run(result))
+            fields = self._status() if isinstance(result, LoadedModel) else result
+            reply = Frame(Kind.REPLY, update.request.tag, pack_json(fields))
+        except Exception as error:  # Whatever went wrong with an update, detection goes on.
+            if isinstance(error, CheckError):
+                raise
+            reply = _error_frame(update.request, error)
+            log.warning("an update was refused: %s", unpack_json(reply.payload)["message"])
+        self._exchanges[update.peer, True] = update.request, reply
+        return update.peer, reply
+
+    def _start(self, first_bundle: BundleFile | None) -> None:
+        try:
+            try:
+                model = self._failover.start()
+            except InputError:
+                if first_bundle is None:
+                    raise
+                self._check_channels(first_bundle)
+                model = self._failover.adopt(first_bundle)
+            self._run(model)
+        except InputError as error:
+            # Stay up without a model, so that a host can see why, and flash another.
+            self._problem = str(error)
+            log.warning("not detecting: %s", self._problem)
+
+    def _handle(self, request: Frame) -> dict[str, Any]:
+        if request.kind == Kind.HELLO:
+            return self._status()
+        if request.kind == Kind.START:
+            return self._begin_stream(request)
+        if request.kind == Kind.STOP:
+            summary = self._open_session().summary(self.bad_frames)
+            self._end_stream()
+            return summary
+        if request.kind == Kind.LOG:
+            return {"lines": self._log_buffer.newest()}
+        raise Failure("unsupported", f"it knows no request of kind {request.kind}.")
+
+    def _begin_update(self, request: Frame, peer: Hashable) -> list[Frame]:
+        if self._update is not None:
+            return [Frame(Kind.BUSY, request.tag)]
+        result = self.worker.submit(lambda: self._updater.handle(request))
+        self._update = _Update(peer, request, result)
+        return []
+
+    def _status(self) -> dict[str, Any]:
+        model, record = self._model, self._failover.state.record
+        spec = model.bundle.spec if model else None
+        # While an update is being stored, the record is ahead of what runs.
+        slots = (s for s in (record.active, record.previous) if s and model)
+        slot = next((s for s in slots if model and s.sha256 == model.sha256), None)
+        return {
+            "protocol": PROTOCOL_VERSION,
+            "encodings": ENCODINGS,
+            "software": self._software,
+            "machine": platform.machine(),
+            "board": board_model(),
+            "engine": self._failover.engine,
+            "provider": model and model.provider,
+            "provider_fallback": model and model.fallback,
+            "bundle_sha256": model and model.sha256,
+            "model": spec and spec.model,
+            "release": model and model.bundle.release,
+            "channels": spec and spec.front_end.channels,
+            "simulated": spec and spec.training.simulated,
+            "slot": slot and slot.name,
+            "signed_by": slot and slot.signed_by,
+            "on_trial": slot and record.on_trial,
+            "previous_sha256": record.previous and record.previous.sha256,
+            "upload_sha256": self._updater.unfinished,
+            "trusted_keys": self._trust.names,
+            "challenge": self._trust.challenge,
+            "notice": record.notice,
+            "problem": self._problem,
+            **self.wearer_status(),
+            **memory_mb(),
+        }
+
+    def _begin_stream(self, frame: Frame) -> dict[str, Any]:
+        if (model := self._model) is None:
+            raise Failure("no_bundle", self._problem)
+        fields = unpack_json(frame.payload)
+        if (encoding := fields["encoding"]) not in ENCODINGS:
+            raise Failure("unsupported", f"it takes samples as {' or '.join(ENCODINGS)} only.")
+        signal = SignalFormat.from_json(fields)
+        try:
+            self._session = StreamSession(frame.tag, model, signal, encoding, self.bad_frames)
+        except ValueError as error:
+            raise InputError(f"the stream {error}.\nSend the bundle's channels.") from error
+        self._failover.begin_stream(model)
+        return {"window_bytes": _WINDOW_BYTES, "bundle_sha256": model.sha256}
+
+    def _end_stream(self) -> None:
+        self._session = None
+        if self._feed is None:
+            self._failover.end_stream()
+
+    def _open_session(self, tag: int | None = None) -> StreamSession:
+        if self._session is None or tag not in (None, self._session.tag):
+            raise Failure("no_stream", "it has lost the stream, as after a restart.\nStart again.")
+        return self._session
+
+    def _take_samples(self, frame: Frame, read_at_ns: int) -> list[Frame]:
+        session = self._open_session(frame.tag)
+        windows = session.windows
+        self._guarded(lambda: session.take(frame.payload, read_at_ns))
+        self._count_on_trial(session.windows - windows)
+        return session.replies()
+
+    def _count_on_trial(self, windows: int) -> None:
+        before = self._windows_on_trial
+        self._windows_on_trial += windows
+        if before < TRIAL_WINDOWS <= self._windows_on_trial and (model := self._model):
+            self.worker.submit(lambda: self._failover.confirm(model))
+
+    def _guarded(self, detect: Callable[[], None]) -> None:
+        """If the engine fails meanwhile, go on with the next best model, from the same window."""
+        try:
+            detect()
+        except EngineFault as fault:
+            assert self._model is not None
+            log.warning("%s", fault)
+            try:
+                model = self._failover.recover(self._model, str(fault))
+            except InputError as error:
+                # A program that ends is restarted, and one that stayed up would look alive.
+                raise CheckError(f"{fault}\nNo other bundle works: restart the device.") from error
+            self._guarded(lambda: self._run(model))
+
+    def _check_channels(self, file: BundleFile) -> None:
+        session = self._session
+        live = session.signal.channels if session is not None and session.is_live else ()
+        for source, labels in (("this device", self._inputs), ("the running stream", live)):
+            try:
+                find_channels(file.bundle.spec.front_end.channels if labels else (), labels)
+            except ValueError as error:
+                raise InputError(
+                    f"{file.origin} would have no input: {source} {error}.\n"
+                    "Train a model on channels that it can derive, with --channels."
+                ) from error
+
+    def _run(self, model: LoadedModel) -> None:
+        self._model, self._problem, self._windows_on_trial = model, None, 0
+        engine = f"{self._failover.engine} ({model.provider})"
+        log.info(
+            "Running %s, bundle %s, on %s.", model.bundle.spec.model, model.sha256[:12], engine
+        )
+        for warning in filter(None, (self._failover.state.record.notice, model.fallback)):
+            log.warning("%s", warning)
+        if self._feed is not None:
+            try:
+                self._feed.switch(model)
+            except ValueError as error:
+                self._problem = f"the amplifier {error}.\nCorrect its map, or flash another bundle."
+                log.warning("not detecting: %s", self._problem)
+        if self._session is None:
+            return
+        if not self._session.is_live:
+            self._end_stream()
+            return
+        self.worker.submit(lambda: self._failover.begin_stream(model))
+        try:
+            self._session.switch(model)
+        except ValueError as error:
+            log.warning("not detecting: the stream %s.", error)
+            self._end_stream()
+
+
+def _error_frame(request: Frame, error: Exception) -> Frame:
+    if isinstance(error, Failure):
+        code, message = error.args
+    elif isinstance(error, InputError):
+        code, message = "refused", str(error)
+    else:
+        code, message = "malformed", f"it cannot use a frame of kind {request.kind} ({error})."
+    return Frame(Kind.ERROR, request.tag, pack_json({"code": code, "message": message[:1000]}))

@@ -1,0 +1,115 @@
+"""The one front end. Training, the host's reference run and the board all call this code."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from itertools import starmap
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.features.montage import Montage
+from edge_runtime.features.resampling import Resampler
+from edge_runtime.features.spectra import RATE_HZ
+from edge_runtime.features.transforms import TRANSFORMS, Transform, frame_shape
+from edge_runtime.features.windows import Windower
+from firmware_bridge.protocol.messages import SignalFormat
+
+_MAX_CONTEXT_S = 600
+
+
+@dataclass(frozen=True)
+class FrontEndSpec:
+    """Features are the frames of the last `context_s` seconds side by side, the oldest first."""
+
+    channels: tuple[str, ...]
+    transform: Transform
+    context_s: int = 1
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        rows, columns, planes = frame_shape(self.transform, len(self.channels))
+        return rows, columns * self.context_s, planes
+
+    def first_features(self, frame: NDArray[np.float32]) -> NDArray[np.float32]:
+        """The features of a second without a past, whose own frame stands in for the others."""
+        return np.tile(frame, (1, self.context_s, 1))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "channels": self.channels,
+            "rate_hz": RATE_HZ,
+            "transform": {"kind": self.transform.kind, **asdict(self.transform)},
+            "context_s": self.context_s,
+        }
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "FrontEndSpec":
+        options = {name: _as_tuples(value) for name, value in fields["transform"].items()}
+        kind = options.pop("kind")
+        if kind not in TRANSFORMS or fields["rate_hz"] != RATE_HZ:
+            raise ValueError(f"this release has no front end {kind!r} at {fields['rate_hz']} Hz")
+        context_s = fields.get("context_s", 1)  # Format 1 has none.
+        if context_s not in range(1, _MAX_CONTEXT_S + 1):
+            raise ValueError(f"its context of {context_s} s is out of range")
+        return cls(tuple(map(str, fields["channels"])), TRANSFORMS[kind](**options), int(context_s))
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Standardise features with a mean and a spread of the features' shape, fixed in training."""
+
+    mean: NDArray[np.float32]
+    spread: NDArray[np.float32]
+
+    def __call__(self, features: NDArray[Any]) -> NDArray[np.float32]:
+        scaled = features - self.mean
+        scaled /= self.spread
+        return np.asarray(scaled, np.float32)
+
+
+class FrontEnd:
+    """Samples in, one feature array per second out.
+
+    Each second's frame is computed by itself, from past samples only, so that the sizes of the
+    blocks cannot change a result. No context reaches across a gap.
+    """
+
+    def __init__(self, spec: FrontEndSpec, source: SignalFormat) -> None:
+        self._spec = spec
+        self._newest: tuple[int, NDArray[np.float32]] | None = None
+        self._resampler = None
+        history = spec.transform.window_samples - RATE_HZ
+        if source.rate_hz != RATE_HZ:
+            self._resampler = Resampler(source.rate_hz, RATE_HZ, spec.transform.window_samples)
+            history = self._resampler.history
+        self._windower = Windower(source.rate_hz, history)
+        self._montage = Montage(spec.channels, source, round(source.rate_hz) + history)
+
+    def push(
+        self, block: NDArray[Any], first_sample: int | None = None
+    ) -> Iterator[tuple[int, NDArray[np.float32]]]:
+        """Take a block (instants × columns); give (second, features) for each second it completes.
+
+        A `first_sample` beyond the last block's end marks a gap.
+        """
+        first = self._windower.position if first_sample is None else first_sample
+        return starmap(self._features, self._windower.push(block, first))
+
+    def _features(self, second: int, samples: NDArray[Any]) -> tuple[int, NDArray[np.float32]]:
+        signal = self._montage(samples)
+        if self._resampler is not None:
+            signal = self._resampler(second, np.ascontiguousarray(signal))
+        features = self._spec.transform(signal)
+        if self._spec.context_s == 1:
+            return second, features
+        if self._newest is not None and self._newest[0] == second - 1:
+            features = np.concatenate([self._newest[1][:, features.shape[1] :], features], axis=1)
+        else:
+            features = self._spec.first_features(features)
+        self._newest = second, features
+        return self._newest
+
+
+def _as_tuples(value: Any) -> Any:
+    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

@@ -1,0 +1,1 @@
+"""What the board offers a program: files, versioned formats, sensors, a watchdog and a log."""

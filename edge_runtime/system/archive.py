@@ -1,0 +1,105 @@
+"""The container of bundles and checkpoints: a zip with a versioned manifest and checksums."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.system.files import require_file
+from firmware_bridge.errors import InputError
+
+_MANIFEST = "manifest.json"
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
+    *(AttributeError, LookupError, OverflowError, TypeError, ValueError),
+)
+
+
+@dataclass(frozen=True)
+class ArchiveFormat:
+    noun: str
+    version: int
+    max_bytes: int
+    """The limit on the file, and on its members together once unpacked."""
+    made_by: str
+
+    def pack(self, manifest: Mapping[str, Any], members: Mapping[str, bytes]) -> bytes:
+        """The same content always gives the same bytes."""
+        checksums = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
+        head = {"format": f"ictalink-{self.noun}/{self.version}", **manifest, "sha256": checksums}
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for name, data in {_MANIFEST: json.dumps(head, indent=1).encode(), **members}.items():
+                entry = zipfile.ZipInfo(name)
+                entry.external_attr = 0o644 << 16
+                archive.writestr(entry, data, zipfile.ZIP_DEFLATED)
+        return buffer.getvalue()
+
+    def read(self, path: Path) -> bytes:
+        self.check_size(require_file(path), str(path))
+        return path.read_bytes()
+
+    def check_size(self, size: int, origin: str) -> None:
+        if size > self.max_bytes:
+            raise InputError(
+                f"{origin} holds {size:,} bytes, and a {self.noun} at most {self.max_bytes:,}.\n"
+                f"Check that it is the file from `{self.made_by}`."
+            )
+
+    @contextmanager
+    def unpack(self, data: bytes, origin: str) -> Iterator[tuple[dict[str, Any], dict[str, bytes]]]:
+        """Give the manifest and verified members. A parse error in the block counts as damage."""
+        try:
+            with zipfile.ZipFile(io.BytesIO(data)) as archive:
+                self.check_size(sum(entry.file_size for entry in archive.infolist()), origin)
+                manifest = json.loads(_member(archive, _MANIFEST))
+                self._check_format(manifest["format"], origin)
+                members = {name: _member(archive, name) for name in manifest["sha256"]}
+            for name, content in members.items():
+                if hashlib.sha256(content).hexdigest() != manifest["sha256"][name]:
+                    raise ValueError(f"{name} does not match its checksum")
+            yield manifest, members
+        except _DAMAGE as error:
+            cause = f"missing: {error.args[0]}" if isinstance(error, KeyError) else error
+            raise InputError(
+                f"{origin} is damaged, or is not a {self.noun} ({cause}).\n"
+                f"Copy it again, or make a new one with `{self.made_by}`."
+            ) from error
+
+    def _check_format(self, found: str, origin: str) -> None:
+        family, _, version = found.partition("/")
+        if family != f"ictalink-{self.noun}":
+            raise InputError(
+                f"{origin} is an {family} file, not a {self.noun}.\n"
+                f"A {self.noun} comes from `{self.made_by}`."
+            )
+        if int(version) > self.version:
+            raise InputError(
+                f"{origin} has format {found}, and this release reads up to {self.version}.\n"
+                "Upgrade Ictalink."
+            )
+
+
+def pack_array(array: NDArray[Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpack_array(data: bytes) -> NDArray[Any]:
+    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    # Read no more than the declared size, which is the size that was checked.
+    with archive.open(name) as member:
+        return member.read(archive.getinfo(name).file_size + 1)

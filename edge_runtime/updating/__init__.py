@@ -1,0 +1,1 @@
+"""Changing a device's bundle safely: slots, uploads, trust and failover."""

@@ -1,0 +1,50 @@
+"""Who may change a device's bundle, and to what. No clock has a say in it."""
+
+import secrets
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from firmware_bridge.errors import InputError
+from firmware_bridge.protocol.messages import Order
+
+if TYPE_CHECKING:
+    from firmware_bridge.protocol.signing import PublicKey
+
+
+class Trust:
+    """Without keys it lets everyone do everything."""
+
+    def __init__(self, keys: "Sequence[PublicKey]" = ()) -> None:
+        self._keys = {key.name: key for key in keys}
+        self.challenge = secrets.token_hex(16)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._keys)
+
+    def check(self, order: Order, request: dict[str, Any]) -> str | None:
+        """The name of the key that signed the order. A signature serves once, on one device."""
+        if not self._keys:
+            return None
+        name, trusted = request.get("key"), " or ".join(self._keys)
+        if "signature" not in request:
+            raise InputError(
+                f"it accepts no unsigned {order.action}.\n"
+                f"Add --key with the private half of key {trusted}."
+            )
+        if name not in self._keys:
+            raise InputError(f"it does not trust key {name!s:.16}.\nSign with key {trusted}.")
+        if not self._keys[name].signed(order, str(request["signature"])):
+            raise InputError(
+                "the signature is for another bundle, another device or an earlier request.\n"
+                "Run the command again."
+            )
+        self.challenge = secrets.token_hex(16)
+        return str(name)
+
+    def refuse_older(self, order: Order, cause: str) -> None:
+        if self._keys and order.action != "downgrade":
+            raise InputError(
+                f"the bundle counts as older: {cause}.\n"
+                "To install it on purpose, use `ictalink rollback --key KEY`, or add --downgrade."
+            )

@@ -1,0 +1,1 @@
+"""From the amplifier's port to numbered blocks of microvolts."""

@@ -1,0 +1,14 @@
+"""A block of samples, as the amplifier hands it to detection and recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Block:
+    """Microvolts (instants × inputs). A `first` beyond the last block's end marks a gap."""
+
+    first: int
+    microvolts: NDArray[np.float32]

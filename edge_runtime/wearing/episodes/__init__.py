@@ -1,0 +1,1 @@
+"""What the carer is told of seizures, and of times without monitoring."""

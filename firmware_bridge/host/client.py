@@ -1,0 +1,151 @@
+"""The host's requests to a device: status, flashing and rollback."""
+
+import hashlib
+import secrets
+import time
+from collections.abc import Callable
+from typing import Any
+
+from firmware_bridge.errors import InputError, LinkError, LinkLost, UploadDamaged
+from firmware_bridge.protocol.framing import PROTOCOL_VERSION, Frame
+from firmware_bridge.protocol.messages import POSITION, Kind, Order, pack_json, unpack_json
+from firmware_bridge.transport.link import Link
+
+PATIENCE_S = 4.0
+RETRY_S = 0.25
+
+Signer = Callable[[Order], dict[str, str]]
+
+_INSTALL_PATIENCE_S = 60.0  # A device that sends no BUSY is silent during its self-test.
+_SLOW_BAUD = 19200
+_FAILURES = {"refused": InputError, "no_upload": LinkLost, "checksum": UploadDamaged}
+_CONSOLE_WORDS = (b"login:", b"assword:", b"ogin incorrect", b"not found", b"^A")
+
+
+class NoAnswer(LinkLost):
+    """Nothing answered as a device does. `console` tells whether a terminal did."""
+
+    console = False
+
+
+class Client:
+    """Sends one request at a time, and repeats it until it is answered."""
+
+    def __init__(self, link: Link, *, chunk_bytes: int = 4096) -> None:
+        self.link = link
+        # A random start keeps the replies to an earlier host from matching this one's requests.
+        self.tag = secrets.randbits(16)
+        self._chunk_bytes = chunk_bytes
+
+    def request(
+        self,
+        kind: Kind,
+        payload: bytes = b"",
+        *,
+        patience_s: float = PATIENCE_S,
+        on_other: Callable[[Frame], None] = lambda frame: None,
+    ) -> dict[str, Any]:
+        """Return the device's reply. Frames that are not the reply go to `on_other`."""
+        self.tag = (self.tag + 1) % 2**16
+        request = Frame(kind, self.tag, payload)
+        wire_s = self.link.wire_time_s(len(payload))
+        if not self.link.has_baud:
+            # A socket may lead to a slow line, which early repeats would clog.
+            wire_s *= max(self.link.baud / _SLOW_BAUD, 1)
+        deadline = time.monotonic() + patience_s + wire_s
+        heard, echoed = self.link.bytes_received, False
+        while time.monotonic() < deadline:
+            self.link.send(request)
+            retry_at = time.monotonic() + RETRY_S + wire_s
+            while (left_s := retry_at - time.monotonic()) > 0:
+                for frame in self.link.receive(left_s):
+                    if frame.tag == request.tag and frame.kind in (Kind.REPLY, Kind.ERROR):
+                        return self.read_reply(frame)
+                    if frame.tag == request.tag and frame.kind == Kind.BUSY:
+                        deadline = time.monotonic() + PATIENCE_S + wire_s
+                    echoed |= frame == request
+                    on_other(frame)
+        raise self._silence(patience_s, self.link.bytes_received - heard, echoed=echoed)
+
+    def read_reply(self, frame: Frame) -> dict[str, Any]:
+        """The fields of a JSON frame from the device; an ERROR frame raises."""
+        device = f"the device on {self.link.name}"
+        if frame.version != PROTOCOL_VERSION:
+            raise LinkError(
+                f"{device} speaks protocol {frame.version}, and this host {PROTOCOL_VERSION}.\n"
+                "Install the same release of Ictalink on both."
+            )
+        try:
+            fields = unpack_json(frame.payload)
+        except ValueError as error:
+            raise LinkError(f"{device} sent an unreadable reply ({error}).\nRestart it.") from error
+        if frame.kind == Kind.ERROR:
+            failure = _FAILURES.get(str(fields.get("code")), LinkError)
+            raise failure(f"{device} answered: {fields.get('message')}")
+        return fields
+
+    def status(self, *, patience_s: float = PATIENCE_S) -> dict[str, Any]:
+        return self.request(Kind.HELLO, patience_s=patience_s)
+
+    def log(self) -> list[str]:
+        """The device's last log lines."""
+        return list(self.request(Kind.LOG)["lines"])
+
+    def flash(
+        self,
+        bundle: bytes,
+        *,
+        sign: Signer | None = None,
+        downgrade: bool = False,
+        on_progress: Callable[[int], object] = lambda offset: None,
+    ) -> dict[str, Any]:
+        """Upload what the device lacks of a bundle, and have it test and run it.
+
+        Returns the new status. `on_progress` is told how many bytes the device holds.
+        """
+        sha256 = hashlib.sha256(bundle).hexdigest()
+        offer = {"size": len(bundle), "sha256": sha256, "downgrade": downgrade}
+        if sign is not None:
+            offer |= sign(Order.to_flash(sha256, downgrade, self.status().get("challenge", "")))
+        offset = self.request(Kind.FLASH_BEGIN, pack_json(offer))["offset"]
+        on_progress(offset)
+        while offset < len(bundle):
+            chunk = bundle[offset : offset + self._chunk_bytes]
+            offset = self.request(Kind.FLASH_DATA, POSITION.pack(offset) + chunk)["offset"]
+            on_progress(offset)
+        return self.request(Kind.FLASH_COMMIT, patience_s=_INSTALL_PATIENCE_S)
+
+    def rollback(self, *, sign: Signer | None = None) -> dict[str, Any]:
+        """Have the device test and run the bundle in its other slot. Returns the new status."""
+        status = self.status()
+        if "previous_sha256" not in status:
+            raise LinkError(
+                f"the Ictalink on the device on {self.link.name} has no rollback.\n"
+                "Flash the earlier bundle again, or upgrade the device."
+            )
+        order = Order("rollback", status["previous_sha256"] or "", status["challenge"])
+        fields = {"sha256": order.sha256, **(sign(order) if sign else {})}
+        return self.request(Kind.ROLLBACK, pack_json(fields))
+
+    def _silence(self, patience_s: float, heard_bytes: int, *, echoed: bool) -> NoAnswer:
+        name, baud = self.link.name, self.link.baud
+        heard = self.link.last_bytes[-heard_bytes:] if heard_bytes else b""
+        if not heard:
+            return NoAnswer(
+                f"no answer on {name} within {patience_s:g} s.\n"
+                "Check that `ictalink device` runs on the board, that TX and RX are crossed, "
+                f"and that both ends use --baud {baud}."
+            )
+        if not echoed and not any(word in heard for word in _CONSOLE_WORDS):
+            return NoAnswer(
+                f"{name} sends bytes, but no Ictalink reply.\n"
+                f"Check that both ends use --baud {baud}, "
+                "and that no login console runs on the board's UART."
+            )
+        error = NoAnswer(
+            f"{name} answers as a login console does, at {baud} baud"
+            f"{', or has its TX wired to its own RX' if echoed else ''}.\n"
+            "Turn the console off on the board's UART; `ictalink doctor` there says how."
+        )
+        error.console = True
+        return error

@@ -1,0 +1,1 @@
+"""Frames, messages, compression and signatures. Pure: nothing here opens a port."""

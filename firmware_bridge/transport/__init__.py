@@ -1,0 +1,1 @@
+"""Serial ports and ptys, and the link that carries frames over them."""

@@ -1,0 +1,182 @@
+"""Stream one record to a device: on time, and with the faults that are asked for."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_bridge.host.client import Client
+from firmware_bridge.host.stream import SampleStream
+from firmware_bridge.protocol.framing import Frame
+from firmware_bridge.protocol.messages import Kind, pack_samples
+from hil_tests.faults.line import LINE_FAULTS, SimulatedLine
+from hil_tests.faults.schedule import Hit, Strike, strikes
+from hil_tests.faults.signal import stretch_of
+from hil_tests.replay.conditions import Conditions, frames
+from hil_tests.replay.live_update import LiveUpdate
+from hil_tests.targets.target import Target
+from ictalink_train.data.records import Recording
+
+
+@dataclass
+class Leg:
+    """A stream to one life of the device. `origin` is the host's time at which sample 0 was due."""
+
+    first: int
+    stream: SampleStream
+    life: str
+    warm: bool
+    origin: float
+    summary: dict[str, Any]
+
+
+class Player:
+    """After `play`: the `legs`, the `hits`, and the samples that faults made `lost`."""
+
+    def __init__(self, target: Target, recording: Recording, conditions: Conditions) -> None:
+        self.legs: list[Leg] = []
+        self.hits: list[Hit] = []
+        self.lost: list[tuple[int, int]] = []
+        self.unheard: set[int] = set()
+        self.bad_replies, self.elapsed_s = 0, 0.0
+        self._target, self._edf, self._conditions = target, recording.edf, conditions
+        self._rate_hz = recording.edf.signal.rate_hz
+        self.samples_per_s = self._rate_hz * conditions.speed * stretch_of(conditions.faults)
+        self._strikes = strikes(conditions.faults, recording, conditions.seed)
+        self._outages = deque(s for s in self._strikes if s.fault.kind.shape == "outage")
+        self._client, self._line = target.client, None
+        paced = conditions.pace and not target.paced
+        if paced or any(strike.fault.name in LINE_FAULTS for strike in self._strikes):
+            self._line = SimulatedLine(
+                target.client.link,
+                paced=paced,
+                strikes=self._strikes,
+                rate_hz=self._rate_hz,
+                seed=(conditions.seed, recording.name),
+            )
+            self._client = Client(self._line)
+        self._dark: Hit | None = None
+        self._stall = 0.0, 0.0, Hit("", 0, 0)
+        self._struck_frames: dict[int, int] = {}
+
+    def play(self, advance: Callable[[float], object], update: LiveUpdate | None = None) -> None:
+        """`advance` is told of the seconds of signal that have gone by."""
+        link = self._client.link
+        bad_before = link.bad_frames
+        self._begin_leg(0, -math.inf)
+        began, first = self.legs[0].origin, 0
+        for frame in frames(self._edf, self._conditions.frame_samples(self._edf.signal)):
+            while self._outages and self._outages[0].start_s * self._rate_hz < first + len(frame):
+                self._strike(self._outages.popleft(), first, frame)
+            self._offer(first, frame)
+            first += len(frame)
+            advance(len(frame) / self._rate_hz)
+            if update is not None and self.legs[-1].stream.decisions:
+                update.begin(link)
+        stream = self.legs[-1].stream
+        stream.settle()
+        self.elapsed_s = time.perf_counter() - began
+        if update is not None:
+            update.begin(link)
+            update.finish(stream)
+        self.legs[-1].summary = stream.finish()
+        self.bad_replies = link.bad_frames - bad_before
+        self._take_stock()
+
+    def _begin_leg(self, first: int, origin: float, resume_s: float = 0) -> None:
+        target = self._target
+        stream = SampleStream(self._client, self._edf.signal, self._conditions.encoding(target))
+        stream.skip(first)
+        origin = max(origin, time.perf_counter() - resume_s * self._rate_hz / self.samples_per_s)
+        self.legs.append(Leg(first, stream, target.life, target.warm, origin, {}))
+        target.warm = True
+
+    def _offer(self, first: int, frame: NDArray[np.int16]) -> None:
+        leg, end = self.legs[-1], first + len(frame)
+        due = (
+            leg.origin + end / self.samples_per_s
+        )  # When its last sample would have been measured.
+        if self._dark is not None and first < self._dark.end_s * self._rate_hz:
+            leg.stream.listen_until(due)
+            leg.stream.skip(len(frame))
+            self._lose(self._dark.label, first, end, self._dark.down_s)
+            return
+        ready_at, leaves_at = self._holdup(due, end / self._rate_hz)
+        leg.stream.listen_until(leaves_at)
+        held = leaves_at > ready_at
+        leg.stream.send(frame, time.perf_counter() - ready_at if held else 0)
+        if self._line is not None and first in self._line.destroyed:
+            self._struck_frames[first] = end
+        if not held:
+            # Hear the answer before reading the file again, or the reading would count as latency.
+            leg.stream.settle(len(frame) / self.samples_per_s)
+
+    def _holdup(self, due: float, end_s: float) -> tuple[float, float]:
+        """When a frame is ready, and when a burst or a stall lets it go."""
+        leaves_at = due
+        for strike in self._strikes:
+            if strike.fault.name == "bursts" and strike.start_s < end_s <= strike.end_s:
+                wait_s = -(end_s - strike.start_s) % strike.fault.value
+                leaves_at += wait_s * self._rate_hz / self.samples_per_s
+        began, ends, stall = self._stall
+        if math.isinf(self.samples_per_s) and end_s <= stall.end_s:
+            return (
+                began + end_s - stall.start_s,
+                ends,
+            )  # A stall is the one thing in real time here.
+        return due, leaves_at if math.isinf(self.samples_per_s) else max(leaves_at, ends)
+
+    def _strike(self, strike: Strike, first: int, frame: NDArray[np.int16]) -> None:
+        fault, leg, start_s = strike.fault, self.legs[-1], first / self._rate_hz
+        leg.stream.settle()
+        leg.stream.listen_until(leg.origin + first / self.samples_per_s)
+        now, speed = time.perf_counter(), self._conditions.speed
+        if fault.name == "stall":
+            length_s = fault.value * (speed if math.isfinite(speed) else 1)
+            self.hits.append(Hit(fault.label, start_s, start_s + length_s))
+            self._stall = now, now + fault.value, self.hits[-1]
+            return
+        down_s, end_s = 0.0, max(start_s + fault.value, self._dark.end_s if self._dark else 0)
+        if fault.name == "unplug":
+            data = Frame(Kind.SAMPLES, 0, pack_samples(first, frame)).encode()
+            self._client.link.write(data[: len(data) // 2])
+            if self._target.process is None:
+                self._client.link.reopen()
+        else:
+            # Ending the stream first saves its counts, and keeps a bundle on trial from the blame.
+            leg.summary = leg.stream.finish()
+            self._target.restart()
+            down_s = time.perf_counter() - now
+            end_s = max(end_s, start_s + down_s)
+            self._begin_leg(first, leg.origin, end_s)
+        self._dark = Hit(fault.label, start_s, end_s, down_s=down_s)
+
+    def _lose(self, label: str, first: int, end: int, down_s: float = 0) -> None:
+        if self.lost and self.lost[-1][1] == first and self.hits[-1].label == label:
+            first = self.lost.pop()[0]
+            self.hits.pop()
+        self.lost.append((first, end))
+        self.hits.append(
+            Hit(label, first / self._rate_hz, end / self._rate_hz, end - first, down_s)
+        )
+
+    def _take_stock(self) -> None:
+        if (line := self._line) is not None:
+            for first, label in line.destroyed.items():
+                self._lose(label, first, self._struck_frames[first])
+            heard = {decision.window for leg in self.legs for decision in leg.stream.decisions}
+            self.unheard = line.touched.keys() - heard
+            self.hits += [Hit(line.touched[window], window, window + 1) for window in self.unheard]
+        self.hits += [
+            Hit(strike.fault.label, strike.start_s, strike.end_s)
+            for strike in self._strikes
+            if strike.fault.kind.shape != "outage"
+            and strike.fault.name not in ("bit-flips", "lost-bytes")
+        ]
+        self.lost.sort()
+        self.hits.sort(key=lambda hit: (hit.start_s, hit.label))

@@ -1,0 +1,75 @@
+"""An evaluation's report, as text for the console and as a page."""
+
+from typing import Any
+
+from hil_tests.gates.verdict import figure_text, summary
+from hil_tests.report import charts
+from hil_tests.report.rendering import render
+from ictalink_train.data.electrodes import describe, head_diagram
+from ictalink_train.scoring.scorer import CHANCE_FROM
+
+# Each column's heading, section, field and number format.
+_COLUMNS = (
+    ("Sensitivity", "events", "sensitivity", ".0%"),
+    ("False alarms a day", "events", "false_alarms_per_day", ".2f"),
+    ("Median delay, s", "events", "delay_s_median", ".1f"),
+    ("Window balanced accuracy", "windows", "balanced_accuracy", ".3f"),
+)
+_FEW_CHANNELS = 8
+
+
+def console_text(report: dict[str, Any]) -> str:
+    rows = [["Patient", "Hours", "Detected", *(heading for heading, *_ in _COLUMNS)]]
+    for name, figures in (*report["patients"].items(), ("cohort", report)):
+        events = figures["events"]
+        cells = (f"{value} ({span})" if span else value for value, span in _cells(figures))
+        counts = f"{figures['data']['hours']:.2f}", f"{events['detected']} of {events['seizures']}"
+        rows.append([name, *counts, *cells])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        f"{summary(report)}, in int8.",
+        "",
+        *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
+        "In brackets: 95% confidence intervals.",
+    ]
+    model = report["model"]
+    if len(model["channels"]) <= _FEW_CHANNELS and (head := head_diagram(model["channels"])):
+        share = f"{model['folds_with_these_channels']} of {model['folds']} folds"
+        lines += ["", f"In {share}: {describe(model['channels'])}.", head]
+    return "\n".join(lines)
+
+
+def render_evaluation(report: dict[str, Any]) -> str:
+    has_seizures = report["events"]["sensitivity"] is not None
+    records = [record for figures in report["patients"].values() for record in figures["records"]]
+    return render(
+        "evaluation.html",
+        report,
+        headline=summary(report),
+        doubtful=_is_doubtful(report),
+        headings=[heading for heading, *_ in _COLUMNS],
+        cells=_cells,
+        cohort=report,
+        drawn=charts.curve(report["curve"], report["events"]) if has_seizures else None,
+        missed=[(r, s) for r in records for s in r["seizures"] if s["delay_s"] is None],
+    )
+
+
+def _is_doubtful(report: dict[str, Any]) -> bool:
+    events, specificity = report["events"], report["windows"]["specificity"]
+    return bool(
+        events["detected"] < events["seizures"]
+        or events["false_alarms_per_day"] > report["evaluation"]["false_alarms_per_day"]
+        or (specificity is not None and 1 - specificity > CHANCE_FROM)
+    )
+
+
+def _cells(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    """Each column's value and interval."""
+    return [
+        (
+            figure_text(figures[section][name], spec),
+            " to ".join(f"{edge:{spec}}" for edge in figures["intervals"][section][name] or ()),
+        )
+        for _, section, name, spec in _COLUMNS
+    ]

@@ -1,0 +1,134 @@
+"""Where a replay runs: a device on a port, or one that is started here on a pty."""
+
+import secrets
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from firmware_bridge.errors import InputError, LinkError
+from firmware_bridge.host.client import RETRY_S, Client
+from firmware_bridge.host.discovery import greet, only_device
+from firmware_bridge.transport.link import open_link, pty_link
+from hil_tests.targets.emulation import emulated_python
+from hil_tests.targets.process import DeviceProcess
+
+_START_PATIENCE_S = 180
+
+
+@dataclass
+class Target:
+    """`kind` is the report's: board, local or emulated. `status` is the device's latest."""
+
+    client: Client
+    kind: str
+    status: dict[str, Any]
+    process: DeviceProcess | None = None
+    restart_command: str | None = None
+    life: str = field(default_factory=secrets.token_hex)
+    """Changes when the device starts anew or gets another bundle, and has to warm up again."""
+    warm: bool = False
+
+    @property
+    def paced(self) -> bool:
+        """Whether the baud rate limits the link. A pty and a network URL ignore it."""
+        return _is_serial_line(self.client)
+
+    def renew(self, status: dict[str, Any]) -> None:
+        self.status, self.life, self.warm = status, secrets.token_hex(), False
+
+    def restart(self) -> None:
+        """Returns once the device answers again."""
+        if self.process is not None:
+            self.process.restart()
+        else:
+            _run_restart_command(self.restart_command, self.client.link.name)
+        self.renew(self.await_answer())
+
+    def await_answer(self) -> dict[str, Any]:
+        deadline = time.monotonic() + _START_PATIENCE_S
+        while time.monotonic() < deadline and (self.process is None or self.process.alive):
+            with suppress(LinkError):
+                if self.process is None:
+                    self.client.link.reopen()
+                return self.client.status(patience_s=RETRY_S)
+            time.sleep(0 if self.process else RETRY_S)
+        return self.client.status(patience_s=RETRY_S)
+
+    def log(self) -> list[str]:
+        if self.process is not None:
+            return self.process.log()
+        try:
+            return self.client.log()
+        except LinkError as error:
+            return [f"(no log: {str(error).splitlines()[0]})"]
+
+
+@contextmanager
+def port_target(
+    port: str | None, *, baud: int, restart_command: str | None = None
+) -> Iterator[Target]:
+    """Without a `port`, the only one on which a device answers."""
+    port = only_device(baud) if port is None else port
+    with closing(open_link(port, baud)) as link:
+        client = Client(link)
+        status = greet(client)
+        # Without a real line or a board's name, figures must not pass for a board's.
+        on_board = _is_serial_line(client) or status["board"] is not None
+        yield Target(client, "board" if on_board else "local", status, None, restart_command)
+
+
+@contextmanager
+def local_target(*, baud: int, engine: str, emulator: str | None = None) -> Iterator[Target]:
+    """Run `ictalink device` as its own process, with a fresh state, and stop it afterwards."""
+    python = sys.executable if emulator is None else str(emulated_python(emulator))
+    with tempfile.TemporaryDirectory(prefix="ictalink-device-") as folder, pty_link(baud) as link:
+        # If this process is killed, the pty hangs up and takes the device with it.
+        command = [python, "-m", "ictalink", "device", "--exit-on-hangup", "--state", "state"]
+        command += ["--link", link.name, "--baud", str(baud), "--engine", engine]
+        process = DeviceProcess(command, Path(folder))
+        try:
+            target = Target(Client(link), "local" if emulator is None else "emulated", {}, process)
+            target.renew(target.await_answer())
+            yield target
+        except LinkError as error:
+            if process.alive:
+                raise
+            raise LinkError(
+                f"the device process {process.ending()}.\n"
+                "Run `ictalink device --link pty --state DIR` to watch it, and replay to its port."
+            ) from error
+        finally:
+            process.kill()
+
+
+def restart_words(command: str | None, port: str) -> list[str]:
+    """No shell runs it. {port} stands for the port's name, so one command can serve a rack."""
+    try:
+        words = [word.replace("{port}", port) for word in shlex.split(command or "")]
+    except ValueError as error:
+        raise InputError(f"the restart command cannot be read ({error}).\nCorrect it.") from error
+    if not words:
+        raise InputError(
+            f"the device on {port} cannot be restarted from here.\n"
+            "Give a --restart-command, such as one that cycles its power."
+        )
+    return words
+
+
+def _run_restart_command(command: str | None, port: str) -> None:
+    words = restart_words(command, port)
+    try:
+        subprocess.run(words, check=True, stdin=subprocess.DEVNULL, timeout=_START_PATIENCE_S)
+    except (OSError, subprocess.SubprocessError) as error:
+        raise LinkError(f"the restart command failed ({error}).\nTry it by hand.") from error
+
+
+def _is_serial_line(client: Client) -> bool:
+    return not client.link.is_pty and client.link.has_baud

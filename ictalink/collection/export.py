@@ -1,0 +1,163 @@
+"""Read a device's state and recordings, which may be growing meanwhile, and write the dataset."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from edge_runtime import InputError
+from edge_runtime.system.files import write_files
+from edge_runtime.wearing.diary.runs import Run, find_runs
+from edge_runtime.wearing.recording.edf import Header
+from edge_runtime.wearing.recording.folder import Stored, find_files
+from ictalink.collection import layout, page
+from ictalink.collection.destination import Destination
+from ictalink.collection.labels import label_files
+from ictalink.collection.summary import summarise
+from ictalink.collection.wear import Exported, Wear
+from ictalink_train.data.labels.bids import labels_path
+
+log = logging.getLogger("ictalink")
+
+
+@dataclass(frozen=True)
+class _Source:
+    stored: Stored
+    header: Header
+    records: int
+
+
+def export(state: Path, out: Path, *, record: Path | None, patient: str | None) -> dict[str, Any]:
+    runs, warnings = _find_runs(state), list[str]()
+    folders = _record_folders(runs, record, warnings)
+    for source in (state, *folders):
+        if out.resolve().is_relative_to(source.resolve()):
+            raise InputError(f"{out} lies in {source}, which is only read.\nChoose another --out.")
+    destination = Destination(out, patient, [run.name for run in runs])
+    # The files' lengths are taken first, so that the diary covers all that is exported.
+    sources = _find_sources(folders, destination, {run.name for run in runs}, warnings)
+    wears = {run.name: Wear.read(run) for run in runs}
+    destination.claim()
+    for found in sources:
+        _copy(found, wears[found.header.run], destination, warnings)
+    texts = _describe(list(wears.values()), destination, warnings)
+    summary = summarise(destination.patient, list(wears.values()), warnings)
+    destination.write(texts)
+    reports = {
+        "diary.tsv": layout.diary_table(summary["events"]),
+        "summary.json": layout.as_json(summary),
+        "summary.html": page.render(summary),
+    }
+    write_files({out / name: text.encode(errors="replace") for name, text in reports.items()})
+    _tell(summary, out)
+    return summary
+
+
+def _find_runs(state: Path) -> list[Run]:
+    if not state.is_dir():
+        raise InputError(f"{state} is not a folder.\nName the device's --state folder, or a copy.")
+    if not (runs := find_runs(state)):
+        raise InputError(
+            f"{state} holds no diary.\nName the --state folder of a device that has been worn."
+        )
+    return runs
+
+
+def _record_folders(runs: Sequence[Run], record: Path | None, warnings: list[str]) -> list[Path]:
+    if record is not None:
+        if not record.is_dir() or not find_files(record):
+            raise InputError(
+                f"{record} holds no recordings of a device.\n"
+                "Name the folder that the device's --record named, where it is mounted now."
+            )
+        return [record]
+    folders = []
+    for folder in dict.fromkeys(filter(None, (run.read_events().record_folder for run in runs))):
+        if folder.is_dir() and find_files(folder):
+            folders.append(folder)
+        else:
+            warnings.append(f"No recordings are in {folder}. If they are elsewhere, give --record.")
+    return folders
+
+
+def _find_sources(
+    folders: Sequence[Path], destination: Destination, runs: set[str], warnings: list[str]
+) -> list[_Source]:
+    """The fullest copy of each file. One that was exported stays, though the device removed it."""
+    stored = [file for folder in folders for file in find_files(folder)]
+    if foreign := sum(file.run not in runs for file in stored):
+        warnings.append(
+            f"{foreign} recording(s) are left out: this diary does not know them, and they may be "
+            "another wearer's."
+        )
+    earlier = layout.exported_files(destination.folder, destination.patient)
+    candidates = [file for file in stored if file.run in runs]
+    candidates += [Stored(number, "", path) for number, path in earlier]
+    best: dict[tuple[str, int], _Source] = {}
+    for source in _readable(candidates, warnings):
+        key = source.header.run, source.stored.number
+        if key[0] in runs and (key not in best or source.records > best[key].records):
+            best[key] = source
+    return [best[key] for key in sorted(best)]
+
+
+def _readable(files: Sequence[Stored], warnings: list[str]) -> Iterator[_Source]:
+    for stored in files:
+        try:
+            source = _Source(stored, *stored.read_header())
+        except (OSError, ValueError):
+            source = None
+        if source is not None and source.records:
+            yield source
+        elif stored.path.exists():
+            warnings.append(f"{stored.path.name} is damaged, and left out.")
+
+
+def _copy(source: _Source, wear: Wear, destination: Destination, warnings: list[str]) -> None:
+    """Only sound records, under a header with the date that the run was given in the end."""
+    header, size = source.header, source.records * source.header.record_size
+    try:
+        with source.stored.path.open("rb") as file:
+            file.seek(header.size)
+            records = file.read(size)
+    except OSError as error:
+        warnings.append(f"{source.stored.path.name} is left out: {error.strerror}.")
+        return
+    count, date = len(records) // header.record_size, wear.date(header.start_s)
+    name = layout.edf_name(destination.patient, wear.ledger.run.number, source.stored.number)
+    path = destination.folder / name
+    data = header.pack(count, date.timestamp() if date else None) + records
+    if not path.exists() or path.read_bytes() != data:
+        write_files({path: data})
+    wear.files.append(Exported(name, header, count, header.annotations(records)))
+
+
+def _describe(
+    wears: Sequence[Wear], destination: Destination, warnings: list[str]
+) -> dict[Path, str]:
+    texts = layout.dataset_files(destination.patient)
+    for wear, file, labels in label_files(wears):
+        texts.update(layout.sidecars(wear, file, labels))
+        if destination.is_edited(name := labels_path(file.path)):
+            warnings.append(
+                f"{name.name} has been edited, and is kept as it is. Newer reviews and samples "
+                "are not in it. Remove it to have it written again."
+            )
+    for wear in wears:
+        texts.update(layout.scans(wear))
+        if wear.damaged:
+            warnings.append(f"Part of the diary of start {wear.ledger.run.number} is lost.")
+    return texts
+
+
+def _tell(summary: dict[str, Any], out: Path) -> None:
+    for warning in summary["warnings"]:
+        log.warning("%s", warning)
+    counts = summary["counts"]
+    log.info(
+        "%.2f h monitored, %.2f h blind, %.2f h recorded. %d alarm(s) and %d mark(s), of which %d "
+        "are not reviewed.\nSummary: %s",
+        *(summary[f"hours_{name}"] for name in ("monitored", "blind", "recorded")),
+        *(counts["alarms"], counts["marks"], counts["unreviewed"], out.absolute() / "summary.html"),
+    )

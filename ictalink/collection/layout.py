@@ -1,0 +1,116 @@
+"""The names and the small files of the BIDS dataset."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from ictalink.collection.labels import TYPES, Label
+from ictalink.collection.wear import Exported, Wear
+from ictalink_train.data.labels.bids import format_rows, labels_path
+
+_TASK = "szMonitoring"  # SzCORE's name for it.
+_DIARY_COLUMNS = (
+    *("id", "kind", "run", "start_s", "end_s", "date"),
+    *("cancelled", "review", "missed", "file", "onset_s", "note"),
+)
+_README = """\
+EEG from a worn Ictalink device, exported by `ictalink collect`. Open summary.html first.
+
+A session is one start of the device, and a run is one file of it. Times are UTC. The labels come
+from the detector's alarms and the reviews in the wearer's diary, which diary.tsv lists. No
+clinician has checked them. Rows whose type begins with ignore are neither seizure nor background.
+"""
+
+
+def edf_name(patient: str, run: int, number: int) -> Path:
+    subject, session = f"sub-{patient}", f"ses-{run:04d}"
+    name = f"{subject}_{session}_task-{_TASK}_run-{number:06d}_eeg.edf"
+    return Path(subject, session, "eeg", name)
+
+
+def exported_files(folder: Path, patient: str) -> list[tuple[int, Path]]:
+    """Each with its number in the folder that it came from."""
+    paths = folder.glob(f"sub-{patient}/ses-*/eeg/*_task-{_TASK}_run-*_eeg.edf")
+    matches = ((re.search(r"_run-([0-9]+)_eeg.edf$", path.name), path) for path in paths)
+    return [(int(match[1]), path) for match, path in matches if match]
+
+
+def dataset_files(patient: str) -> dict[Path, str]:
+    description = {
+        "Name": "Ambulatory EEG from an Ictalink device",
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "Ictalink"}],
+    }
+    columns = {
+        "eventType": {"Description": "What the stretch is.", "Levels": TYPES},
+        "confidence": {"Description": "Not given."},
+        "channels": {"Description": "Not given."},
+        "dateTime": {"Description": "The start of the file, in UTC."},
+        "recordingDuration": {"Description": "The length of the file.", "Units": "s"},
+    }
+    return {
+        Path("dataset_description.json"): as_json(description),
+        Path("README"): _README,
+        Path(".bidsignore"): "summary.html\nsummary.json\ndiary.tsv\n",
+        Path("participants.tsv"): _table(["participant_id"], [[f"sub-{patient}"]]),
+        Path(f"task-{_TASK}_events.json"): as_json(columns),
+    }
+
+
+def sidecars(wear: Wear, file: Exported, labels: Sequence[Label]) -> dict[Path, str]:
+    header, stem = file.header, file.path.name.removesuffix("_eeg.edf")
+    facts = {
+        "TaskName": _TASK,
+        "SamplingFrequency": header.rate_hz,
+        "EEGChannelCount": len(header.labels),
+        "EEGReference": "As wired at the amplifier. A name of two electrodes is their difference.",
+        "PowerLineFrequency": "n/a",
+        "SoftwareFilters": "n/a",
+        "RecordingDuration": round(file.duration_s, 6),
+        "RecordingType": "continuous",
+    }
+    channels = _table(["name", "type", "units"], ([name, "EEG", "uV"] for name in header.labels))
+    rows = [(span, kind, None) for span, kind in labels]
+    return {
+        file.path.with_suffix(".json"): as_json(facts),
+        file.path.with_name(f"{stem}_channels.tsv"): channels,
+        labels_path(file.path): format_rows(rows, wear.date(header.start_s), file.duration_s),
+    }
+
+
+def scans(wear: Wear) -> dict[Path, str]:
+    if not wear.files:
+        return {}
+    session = wear.files[0].path.parents[1]
+    rows = ([f"eeg/{f.path.name}", iso_date(wear.date(f.header.start_s))] for f in wear.files)
+    name = f"{session.parent.name}_{session.name}_scans.tsv"
+    return {session / name: _table(["filename", "acq_time"], rows)}
+
+
+def diary_table(events: Sequence[dict[str, Any]]) -> str:
+    return _table(_DIARY_COLUMNS, ([event[name] for name in _DIARY_COLUMNS] for event in events))
+
+
+def iso_date(date: datetime | None) -> str | None:
+    return None if date is None else f"{date:%Y-%m-%dT%H:%M:%SZ}"
+
+
+def as_json(fields: dict[str, Any]) -> str:
+    return json.dumps(fields, indent=2, allow_nan=False) + "\n"
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "".join("\t".join(map(_cell, row)) + "\n" for row in (columns, *rows))
+
+
+def _cell(value: object) -> str:
+    """One cell, which no reader takes for more and no spreadsheet for a formula."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    text = "".join(c if c.isprintable() else " " for c in str("" if value is None else value))
+    # A spreadsheet may be set to split at commas and semicolons too.
+    return re.sub(r"(^|[,;] *)(?=[=+\-@])", r"\1'", text.strip().replace('"', "'")) or "n/a"

@@ -1,0 +1,131 @@
+"""One run of a worn device, as its diary and its recordings tell it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timezone
+from pathlib import Path
+
+import numpy as np
+
+from edge_runtime.wearing.diary import journal
+from edge_runtime.wearing.diary.event import Event
+from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, Ledger, Run
+from edge_runtime.wearing.recording.edf import Annotation, Header
+
+UNKNOWN = "unknown"
+"""The state for as long as the diary gives none."""
+
+_STATES = ("monitoring", "seizure_alarm", "poor_signal", "not_monitoring")
+_NOTED_EVENT = re.compile(r"(alarm|mark)(?:, ([0-9.]+) s (before|after) this file)?")
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start_s: float
+    end_s: float
+    state: str
+    reason: str = ""
+    electrodes: tuple[tuple[str, str], ...] = ()
+
+
+@dataclass(frozen=True)
+class Exported:
+    """A recording in the dataset. `path` is relative to its root."""
+
+    path: Path
+    header: Header
+    records: int
+    annotations: Sequence[Annotation]
+
+    @property
+    def duration_s(self) -> float:
+        return self.records * self.header.record_s
+
+    @property
+    def end_s(self) -> float:
+        return self.header.start_s + self.duration_s
+
+
+@dataclass
+class Wear:
+    """`stopped` is false for a run that was cut off, or is still going."""
+
+    ledger: Ledger
+    stopped: bool = False
+    damaged: bool = False
+    files: list[Exported] = field(default_factory=list)
+    _known_s: float = 0
+    _changes: list[Stretch] = field(default_factory=lambda: [Stretch(0, 0, UNKNOWN)])
+    _lags_s: dict[float, float] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, run: Run) -> "Wear":
+        # States first: on a running device, the events then reach at least as far.
+        wear = cls(Ledger(run))
+        for entry in journal.read(run.states_path):
+            wear._apply(entry)
+        wear.ledger = run.read_events()
+        wear.damaged |= wear.ledger.damaged
+        wear._known_s = max(wear._known_s, wear.ledger.length_s)
+        return wear
+
+    @property
+    def length_s(self) -> float:
+        if self.stopped:
+            return self._known_s
+        return max([self._known_s, *(file.end_s for file in self.files)])
+
+    def date(self, at_s: float) -> datetime | None:
+        if self.ledger.began is None:
+            return None
+        moments = sorted(self._lags_s) or [0]
+        lag_s = np.interp(at_s, moments, [self._lags_s.get(moment, 0) for moment in moments])
+        return datetime.fromtimestamp(self.ledger.began + at_s + float(lag_s), timezone.utc)
+
+    def stretches(self) -> Iterator[Stretch]:
+        """The states, from the run's start to its end."""
+        until_s = min(self.length_s, self._known_s + LONGEST_BEAT_S)
+        ends_s = [*(change.start_s for change in self._changes[1:]), until_s]
+        for change, end_s in zip(self._changes, ends_s, strict=True):
+            if end_s > change.start_s:
+                yield Stretch(change.start_s, end_s, change.state, change.reason, change.electrodes)
+        if until_s < self.length_s:
+            yield Stretch(until_s, self.length_s, UNKNOWN)
+
+    def events(self) -> list[Event]:
+        """The oldest first, with any that the recordings hold and the diary has lost."""
+        events = self.ledger.newest(len(self.ledger))
+        for note in (note for file in self.files for note in file.annotations):
+            if (found := _NOTED_EVENT.fullmatch(note.text)) is None:
+                continue
+            at_s = note.at_s + float(found[2] or 0) * (-1 if found[3] == "before" else 1)
+            if not any(e.kind == found[1] and abs(e.start_s - at_s) < 0.5 for e in events):
+                events.append(self._recovered(found[1] == "alarm", round(at_s, 3)))
+        return sorted(events, key=lambda event: event.start_s)
+
+    def _recovered(self, alarm: bool, at_s: float) -> Event:
+        run, date = self.ledger.run, self.date(at_s)
+        id, clock = f"{run.name}-at-{round(at_s * 1000)}", date.timestamp() if date else None
+        if not alarm:
+            return Event(id, "mark", run.number, at_s, at_s, clock)
+        notes = (note for file in self.files for note in file.annotations if note.at_s >= at_s)
+        ends_s = (note.at_s for note in notes if note.text.startswith("alarm ended"))
+        return Event(id, "alarm", run.number, at_s, min(ends_s, default=None), clock)
+
+    def _apply(self, entry: journal.Entry) -> None:
+        kind, at_s = entry["is"], entry.get("at_s", self._known_s)
+        self._known_s = max(self._known_s, at_s)
+        if kind in _STATES:
+            electrodes = tuple(entry.get("electrodes", {}).items())
+            at_s = max(at_s, self._changes[-1].start_s)
+            self._changes.append(Stretch(at_s, at_s, kind, entry.get("reason", ""), electrodes))
+        elif kind == "lost":
+            self.damaged = True
+            self._changes.append(Stretch(at_s, at_s, UNKNOWN))
+        elif kind in ("beat", "stop"):
+            self.stopped = kind == "stop"
+            lag_s = entry["uptime_s"] - at_s
+            last_s = next(reversed(self._lags_s.values()), None)
+            if last_s is None or abs(lag_s - last_s) > 0.5:
+                self._lags_s[at_s] = lag_s

@@ -1,0 +1,1 @@
+"""Samples as text: a row for each instant, and a column for each channel."""

@@ -1,0 +1,1 @@
+"""From recordings to a checkpoint: splits, examples, the training loop and fine-tuning."""

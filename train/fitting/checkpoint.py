@@ -1,0 +1,68 @@
+"""The checkpoint: a trained float network, with the examples that quantization needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
+from ictalink_train.fitting.examples import Examples
+from ictalink_train.models import find_model
+
+CHECKPOINT = ArchiveFormat("checkpoint", 2, max_bytes=2**31, made_by="ictalink train")
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`examples` are from training records. Of the test records it holds only where they are."""
+
+    spec: DetectorSpec
+    network: nn.Sequential
+    examples: Examples
+    validation: dict[str, Any] | None
+    data_path: str
+    test_records: tuple[str, ...]
+    data_rate_hz: float | None = None
+
+    def pack(self) -> bytes:
+        manifest = {
+            **self.spec.manifest(),
+            "validation": self.validation,
+            "test": {
+                "data_path": self.data_path,
+                "records": self.test_records,
+                "rate_hz": self.data_rate_hz,
+            },
+        }
+        arrays = {f"weights/{name}": w.numpy() for name, w in self.network.state_dict().items()}
+        arrays |= {
+            f"examples/{name}": a for name, a in vars(self.examples).items() if a is not None
+        }
+        members = {f"{name}.npy": pack_array(np.ascontiguousarray(a)) for name, a in arrays.items()}
+        return CHECKPOINT.pack(manifest, {**self.spec.members(), **members})
+
+    @classmethod
+    def read(cls, path: Path) -> "Checkpoint":
+        with CHECKPOINT.unpack(CHECKPOINT.read(path), str(path)) as (manifest, members):
+            spec = DetectorSpec.unpack(manifest, members)
+            network = find_model(spec.model).build(spec.front_end.shape)
+            weights = {n: unpack_array(members[f"weights/{n}.npy"]) for n in network.state_dict()}
+            if not all(np.isfinite(array).all() for array in weights.values()):
+                raise ValueError("some weights are not numbers")
+            network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
+            parts = "features", "labels", *(["preictal"] if spec.preictal_s else [])
+            examples = Examples(*(unpack_array(members[f"examples/{p}.npy"]) for p in parts))
+            test = manifest["test"]
+            return cls(
+                spec=spec,
+                network=network.eval(),
+                examples=examples,
+                validation=manifest["validation"],
+                data_path=str(test["data_path"]),
+                test_records=tuple(test["records"]),
+                data_rate_hz=float(test["rate_hz"]) if test.get("rate_hz") else None,
+            )

@@ -1,0 +1,170 @@
+"""From a split's training records to a checkpoint. The test records are never read here."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edge_runtime import InputError
+from edge_runtime.bundle.alarm_rule import AlarmRule
+from edge_runtime.bundle.detector_spec import DetectorSpec, Provenance
+from ictalink_train.data.records import Recording
+from ictalink_train.data.stages import Stage, stages_of
+from ictalink_train.fitting.channel_selection import narrow
+from ictalink_train.fitting.checkpoint import Checkpoint
+from ictalink_train.fitting.examples import Examples
+from ictalink_train.fitting.feature_cache import FeatureStore
+from ictalink_train.fitting.hardware import training_device
+from ictalink_train.fitting.network import Fitted, NetworkTrainer
+from ictalink_train.fitting.splits import Split, validation_folds
+from ictalink_train.models import find_model
+from ictalink_train.scoring.calibration import choose_rule
+from ictalink_train.scoring.prediction import Prediction, score_windows
+from ictalink_train.scoring.scorer import background_s, event_scores
+
+FOLDS = 3
+_STORED_PER_CLASS = 1024
+
+log = logging.getLogger("ictalink")
+
+
+def train_detector(
+    split: Split,
+    model_name: str,
+    *,
+    seed: int,
+    data_path: Path,
+    false_alarms_per_day: float = 1,
+    cache: Path | None = None,
+    device: str = "cpu",
+    preictal_s: int | None = None,
+) -> Checkpoint:
+    model, hardware = find_model(model_name), training_device(device)
+    preictal_s = preictal_span(model_name, preictal_s)
+    store = FeatureStore(cache, split.channels)
+    split = narrow(split, store, seed)
+    front_end = model.front_end(split.channels)
+    trainer = NetworkTrainer(model, front_end, store, seed, device=hardware, preictal_s=preictal_s)
+    announce("Training", model_name, split)
+    if preictal_s:
+        _warn_of_a_missing_stage(split.train, preictal_s)
+
+    folds = validation_folds(split.train, FOLDS)
+    predictions = out_of_fold(trainer, split.train, folds)
+    fitted = trainer.learn(split.train, "final model")
+    if not folds:
+        log.warning(
+            "no record can be held out for validation, which takes seizures in two. The alarm "
+            "rule is set on the records that the model was fitted to, and may be too confident."
+        )
+        predictions = trainer.predict(fitted, split.train)
+    rule = calibrate(predictions, false_alarms_per_day)
+    training = provenance(split, seed)
+    spec = DetectorSpec(model_name, front_end, fitted.scaling, rule, training, preictal_s)
+    validation = validation_scores(predictions, rule) if folds else None
+    return make_checkpoint(spec, fitted, validation, split, data_path)
+
+
+def preictal_span(model_name: str, asked_s: int | None) -> int:
+    """0 for a model of two classes."""
+    default_s = find_model(model_name).preictal_s
+    if asked_s is not None and not default_s:
+        raise InputError(
+            f"{model_name} has no preictal output, so --preictal-s would do nothing.\n"
+            "Leave it out, or give --model zhou3."
+        )
+    return asked_s or default_s
+
+
+def _warn_of_a_missing_stage(recordings: Sequence[Recording], preictal_s: int) -> None:
+    stages = np.concatenate(stages_of(recordings, preictal_s))
+    usable = np.concatenate([recording.usable_windows() for recording in recordings])
+    for stage, way_out in ((Stage.INTERICTAL, "a shorter"), (Stage.PREICTAL, "a longer")):
+        if stage not in stages[usable]:
+            log.warning(
+                "with a preictal span of %d s no training second is %s, so only the seizure "
+                "output will mean anything. Give %s --preictal-s, or add recordings.",
+                *(preictal_s, stage, way_out),
+            )
+
+
+def announce(verb: str, model_name: str, split: Split) -> None:
+    log.info(
+        "%s %s for %s on %d channel(s) of %d record(s), %.2f h of %s EEG.",
+        *(verb, model_name, split.patient, len(split.channels), len(split.train)),
+        sum(recording.edf.duration_s for recording in split.train) / 3600,
+        "simulated" if any(recording.edf.simulated for recording in split.train) else "real",
+    )
+    usable_s = sum(int(recording.usable_windows().sum()) for recording in split.train)
+    if ignored_s := sum(recording.seconds for recording in split.train) - usable_s:
+        log.info("The labels say to ignore %d s of it, which leaves %d s.", ignored_s, usable_s)
+    if not usable_s:
+        log.warning("nothing new can be learnt. Review the events, or add recordings.")
+
+
+def out_of_fold(
+    trainer: NetworkTrainer, recordings: Sequence[Recording], folds: Sequence[Sequence[int]]
+) -> list[Prediction]:
+    """Each fold's recordings, predicted by a network that was fitted to all the others."""
+    predictions = []
+    for number, fold in enumerate(folds, start=1):
+        rest = [recording for i, recording in enumerate(recordings) if i not in fold]
+        fitted = trainer.learn(rest, f"fold {number} of {len(folds)}")
+        predictions += trainer.predict(fitted, [recordings[i] for i in fold])
+    return predictions
+
+
+def calibrate(predictions: Sequence[Prediction], false_alarms_per_day: float) -> AlarmRule:
+    rule = choose_rule(predictions, false_alarms_per_day)
+    log.info("Alarm rule: %s.", rule)
+    hours = sum(background_s(prediction.recording) for prediction in predictions) / 3600
+    if hours * false_alarms_per_day < 24:
+        log.info(
+            "%.2f h of background cannot show that it keeps to %g false alarm(s) a day.",
+            *(hours, false_alarms_per_day),
+        )
+    return rule
+
+
+def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> dict[str, Any]:
+    windows = score_windows(predictions, rule.threshold)
+    events = event_scores([prediction.score(rule) for prediction in predictions])
+    log.info(
+        "Validation, on records held out in turn: %d of %d seizures, %d false alarm(s); %s.",
+        *(events.detected, events.seizures, events.false_alarms, windows),
+    )
+    return {"events": asdict(events), "windows": asdict(windows)}
+
+
+def provenance(split: Split, seed: int) -> Provenance:
+    # After picking, the recordings still hold every candidate, and a replay will see only these.
+    files = {r.name: r.edf.select(split.channels, way_out="") for r in split.train}
+    return Provenance(
+        patient=split.patient,
+        records={name: edf.fingerprint() for name, edf in files.items()},
+        simulated=any(recording.edf.simulated for recording in split.train),
+        lowest_rate_hz=min(recording.edf.signal.rate_hz for recording in split.train),
+        seed=seed,
+    )
+
+
+def make_checkpoint(
+    spec: DetectorSpec,
+    fitted: Fitted,
+    validation: dict[str, Any] | None,
+    split: Split,
+    data_path: Path,
+) -> Checkpoint:
+    rng = np.random.default_rng(spec.training.seed)
+    samples = [examples.sample(_STORED_PER_CLASS, rng) for examples in fitted.examples]
+    return Checkpoint(
+        spec=spec,
+        network=fitted.network,
+        examples=Examples.join(samples).sample(_STORED_PER_CLASS, rng),
+        validation=validation,
+        data_path=str(data_path.absolute()),
+        test_records=tuple(recording.name for recording in split.test),
+    )

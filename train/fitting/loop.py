@@ -1,0 +1,119 @@
+"""The training loop, shared by float training and quantization-aware training."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import nn
+
+from edge_runtime.features.front_end import Scaling
+from ictalink_train.data.stages import OUTPUTS, Stage
+from ictalink_train.fitting.examples import Examples
+from ictalink_train.fitting.hardware import CPU, moved_to
+from ictalink_train.models.contract import PLAIN, Style
+from ictalink_train.progress import progress_bar
+
+_PREDICTED_VALUES = 2**18  # In one batch.
+
+
+@contextmanager
+def seeded(seed: int, *, threads: int | None) -> Iterator[None]:
+    """Seed torch for the block, and leave the caller's generator and thread count as they were."""
+    threads_before = torch.get_num_threads()
+    gpus = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else []  # type: ignore[no-untyped-call]
+    with torch.random.fork_rng(devices=gpus):
+        torch.manual_seed(seed)
+        torch.set_num_threads(threads or threads_before)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads_before)
+
+
+def as_batch(scaled: NDArray[np.float32]) -> torch.Tensor:
+    """From (batch, rows, columns, planes) to torch's order."""
+    return torch.from_numpy(scaled).permute(0, 3, 1, 2)
+
+
+def fit(
+    network: nn.Module,
+    examples: Examples,
+    scaling: Scaling,
+    *,
+    steps: int,
+    learning_rate: float,
+    description: str,
+    teacher: nn.Module | None = None,
+    more: Sequence[Examples] = (),
+    style: Style = PLAIN,
+    device: torch.device = CPU,
+) -> None:
+    """Fit to the labels, or to a `teacher`'s answers, on batches that are half seizure.
+
+    Each set in `more` gets as large a share of its classes as `examples`, whatever its size.
+    Preictal examples, if there are any, take half of the background's half.
+    """
+    optimizer = torch.optim.AdamW(
+        network.parameters(), learning_rate, weight_decay=style.weight_decay
+    )
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimizer, learning_rate, total_steps=steps, pct_start=0.1, cycle_momentum=False
+    )
+    half = style.batch_size // 2
+    pools = {stage: pool for stage in Stage if (pool := _Pool([examples, *more], stage))}
+    shares = {s: half if s == Stage.ICTAL else half // max(len(pools) - 1, 1) for s in pools}
+    stages = torch.tensor([stage for stage, share in shares.items() for _ in range(share)])
+    outputs = OUTPUTS[:1] if examples.preictal is None else OUTPUTS
+    labels = (stages[:, None] == torch.tensor(outputs)).float().to(device)
+    smoothed = labels.clamp(style.label_smoothing, 1 - style.label_smoothing)
+    rng = np.random.default_rng([torch.initial_seed(), steps])
+    network.train()
+    with moved_to(device, network, teacher), progress_bar(description, steps, "step") as bar:
+        for _ in range(steps):
+            drawn = [pools[stage].draw(share) for stage, share in shares.items()]
+            features = np.concatenate(drawn, dtype=np.float32)
+            if style.augment is not None:
+                features = style.augment(features, features[:half], rng)
+            batch = as_batch(scaling(features)).to(device)
+            with torch.no_grad():
+                targets = smoothed if teacher is None else teacher(batch).sigmoid()
+            loss = nn.functional.binary_cross_entropy_with_logits(network(batch), targets)
+            optimizer.zero_grad()
+            torch.autograd.backward(loss)
+            optimizer.step()
+            schedule.step()
+            bar.update()
+    network.eval()
+
+
+@torch.no_grad()
+def predict(
+    network: nn.Module, scaling: Scaling, features: NDArray[Any], device: torch.device = CPU
+) -> NDArray[np.float32]:
+    """The seizure probability of each window."""
+    size = _PREDICTED_VALUES // scaling.mean.size + 1
+    batches = (features[i : i + size] for i in range(0, len(features), size))
+    with moved_to(device, network):
+        logits = torch.cat([network(as_batch(scaling(batch)).to(device)) for batch in batches])
+    return logits.sigmoid().cpu().numpy()[:, 0]
+
+
+class _Pool:
+    """One class of several sets of examples."""
+
+    def __init__(self, sets: Sequence[Examples], stage: Stage) -> None:
+        members = ((part.features, np.flatnonzero(part.stages == stage)) for part in sets)
+        self._members = [(features, rows) for features, rows in members if len(rows)]
+
+    def __bool__(self) -> bool:
+        return bool(self._members)
+
+    def draw(self, count: int) -> NDArray[np.float16]:
+        parts = []
+        for number, (features, rows) in enumerate(self._members):
+            share = len(range(number, count, len(self._members)))
+            parts.append(features[rows[torch.randint(len(rows), (share,)).numpy()]])
+        return np.concatenate(parts)
