@@ -75,7 +75,7 @@ class Bench:
         paced = self.conditions.pace or (on is not None and on.paced)
         encoding = self.conditions.encoding(on)
         for recording in recordings:
-            require_capacity(recording.edf, self.conditions, encoding, baud=self.baud, paced=paced)
+            require_capacity(recording.file, self.conditions, encoding, baud=self.baud, paced=paced)
 
     def plan(self, cases: Sequence[Case], update: BundleFile | None = None) -> list[Job]:
         """Check all that can be known without a device."""
@@ -89,7 +89,7 @@ class Bench:
         on_the_line = partial(predicted_s, conditions=self.conditions, baud=self.baud)
         encoding = self.conditions.encoding()
         return [
-            Job(case, recording, on_the_line(recording.edf, encoding=encoding))
+            Job(case, recording, on_the_line(recording.file, encoding=encoding))
             for case in cases
             for recording in case.recordings
         ]
@@ -101,7 +101,7 @@ class Bench:
             loads_s[loads_s.index(min(loads_s))] += job.predicted_s
         speed = self.conditions.speed
         pace = f"{speed:g} times real time" if math.isfinite(speed) else "full speed"
-        signal_s = sum(job.recording.edf.duration_s for job in jobs)
+        signal_s = sum(job.recording.file.duration_s for job in jobs)
         several = f" on {len(loads_s)} devices" if len(loads_s) > 1 else ""
         faster = "" if self.ports or self.conditions.pace or speed < math.inf else " on a real line"
         log.info(

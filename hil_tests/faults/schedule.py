@@ -38,7 +38,7 @@ def dice(*keys: object) -> np.random.Generator:
 
 
 def strikes(faults: Sequence[Fault], recording: Recording, seed: int) -> list[Strike]:
-    duration_s = recording.edf.duration_s
+    duration_s = recording.file.duration_s
     found = [
         Strike(fault, start_s, min(end_s, duration_s))
         for fault in faults
@@ -49,7 +49,7 @@ def strikes(faults: Sequence[Fault], recording: Recording, seed: int) -> list[St
 
 
 def _spans(fault: Fault, recording: Recording, seed: int) -> list[Span]:
-    duration_s = recording.edf.duration_s
+    duration_s = recording.file.duration_s
     if fault.for_s is None:
         if fault.at == "onset":
             return list(recording.seizures)

@@ -75,17 +75,17 @@ def stretched(spans: Sequence[Span], stretch: float) -> tuple[Span, ...]:
 
 def as_delivered(recording: Recording, faults: Sequence[Fault], seed: int) -> Recording:
     """What the faulty amplifier gives, with the labels on that amplifier's clock."""
-    edf, stretch = recording.edf, stretch_of(faults)
+    file, stretch = recording.file, stretch_of(faults)
     harmful = [fault for fault in faults if fault.name in SIGNAL_FAULTS]
     if stretch == 1 and not harmful:
         return recording
-    samples = max(round(edf.samples * stretch), math.ceil(edf.signal.rate_hz))
-    kept = {field.name: getattr(edf, field.name) for field in fields(SignalFile)}
+    samples = max(round(file.samples * stretch), math.ceil(file.signal.rate_hz))
+    kept = {field.name: getattr(file, field.name) for field in fields(SignalFile)}
     kept["samples"] = samples
-    altered = _Altered(**kept, original_samples=edf.samples, stretch=stretch, seed=seed)
+    altered = _Altered(**kept, original_samples=file.samples, stretch=stretch, seed=seed)
     seizures = [(a, min(b, altered.duration_s)) for a, b in stretched(recording.seizures, stretch)]
-    recording = replace(recording, edf=altered, seizures=tuple(seizures))
-    return replace(recording, edf=replace(altered, harm=tuple(strikes(harmful, recording, seed))))
+    recording = replace(recording, file=altered, seizures=tuple(seizures))
+    return replace(recording, file=replace(altered, harm=tuple(strikes(harmful, recording, seed))))
 
 
 def struck_electrode(fault: Fault, channels: Sequence[str], seed: int) -> str:

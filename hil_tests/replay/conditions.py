@@ -51,10 +51,10 @@ def read_speed(value: float | str) -> float:
     return speed
 
 
-def frames(edf: SignalFile, most: int) -> Iterator[NDArray[np.int16]]:
+def frames(file: SignalFile, most: int) -> Iterator[NDArray[np.int16]]:
     """No frame runs past the end of a second, so no decision waits for later samples."""
-    position, rate_hz = 0, edf.signal.rate_hz
-    for block in edf.blocks():
+    position, rate_hz = 0, file.signal.rate_hz
+    for block in file.blocks():
         while len(block):
             second_end = second_start(whole_seconds(position, rate_hz) + 1, rate_hz)
             size = min(most, max(second_end - position, 1))

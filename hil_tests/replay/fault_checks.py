@@ -33,4 +33,4 @@ def require_possible(
         if fault.name == "restart" and ports:
             restart_words(restart_command, ports[0])
         for recording in recordings if fault.name in ("flat", "railed") else ():
-            struck_columns(fault, recording.edf.signal.channels, conditions.seed)
+            struck_columns(fault, recording.file.signal.channels, conditions.seed)

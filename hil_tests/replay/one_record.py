@@ -38,14 +38,14 @@ def replay_record(
     known = {model.sha256: model for model in models}
     (_, model), *later = ((window, known.get(sha256, models[0])) for window, sha256 in bundles)
     restarts = [leg.first for leg in legs[1:]]
-    expected, checksums = follow_device(recording.edf, model, dict(later), player.lost, restarts)
+    expected, checksums = follow_device(recording.file, model, dict(later), player.lost, restarts)
 
     windows = np.zeros(count, WINDOW)
     windows["probability"] = windows["ms"] = windows["late_ms"] = np.nan
     windows["host"] = _outcomes([d for d in expected if d.window not in player.unheard], count)
     windows["clean"] = windows["host"]
     if conditions.faults:
-        clean = _outcomes(decide_on_host(original.edf, model), original.seconds)
+        clean = _outcomes(decide_on_host(original.file, model), original.seconds)
         same_moments = (np.arange(count) + 0.5) / stretch_of(conditions.faults)
         windows["clean"] = clean[np.minimum(same_moments.astype(int), len(clean) - 1)]
     windows["device"] = _outcomes([d for leg in legs for d in leg.stream.decisions], count)
@@ -74,7 +74,7 @@ def _bundles(legs: Sequence[Leg], recording: Recording, asked: str) -> list[tupl
     for leg in legs:
         first = leg.stream.first_bundle or asked
         if not bundles or bundles[-1][1] != first:
-            bundles.append((math.ceil(leg.first / recording.edf.signal.rate_hz), first))
+            bundles.append((math.ceil(leg.first / recording.file.signal.rate_hz), first))
         news = (told for told in leg.stream.telemetry if "bundle_sha256" in told)
         bundles += [(told["window"], told["bundle_sha256"]) for told in news]
     return bundles
@@ -122,7 +122,7 @@ def _memory(
 ) -> list[tuple[str, float, float, bool]]:
     told = [(t["window"], t["rss_mb"]) for t in leg.stream.telemetry if t["window"] < len(windows)]
     points = [(window + 1.0, mb, not windows["warm_up"][window]) for window, mb in told]
-    end_s = leg.stream.position / recording.edf.signal.rate_hz
+    end_s = leg.stream.position / recording.file.signal.rate_hz
     points.append((end_s, leg.summary["rss_mb"], True))
     return [(leg.life, *point) for point in points if point[1] is not None]
 

@@ -37,7 +37,7 @@ def spread(
     finished: Callable[[int, RecordReplay], None],
 ) -> list[str]:
     """Returns why each device dropped out. Its record goes to another, if there is one."""
-    total_s = round(sum(job.recording.edf.duration_s for job in jobs.values()))
+    total_s = round(sum(job.recording.file.duration_s for job in jobs.values()))
     with ExitStack() as held:
         if len(openers) > 1:
             lanes = _start_lanes(jobs, openers, held)
@@ -114,7 +114,7 @@ def _deal(
                 idle.append(lane)
                 if number is not None:
                     finished(number, answer)
-                    bar.update(jobs[number].recording.edf.duration_s)
+                    bar.update(jobs[number].recording.file.duration_s)
         while idle and waiting:
             lane = idle.pop()
             busy[lane] = waiting.popleft()

@@ -44,8 +44,8 @@ class Player:
         self.lost: list[tuple[int, int]] = []
         self.unheard: set[int] = set()
         self.bad_replies, self.elapsed_s = 0, 0.0
-        self._target, self._edf, self._conditions = target, recording.edf, conditions
-        self._rate_hz = recording.edf.signal.rate_hz
+        self._target, self._file, self._conditions = target, recording.file, conditions
+        self._rate_hz = recording.file.signal.rate_hz
         self.samples_per_s = self._rate_hz * conditions.speed * stretch_of(conditions.faults)
         self._strikes = strikes(conditions.faults, recording, conditions.seed)
         self._outages = deque(s for s in self._strikes if s.fault.kind.shape == "outage")
@@ -70,7 +70,7 @@ class Player:
         bad_before = link.bad_frames
         self._begin_leg(0, -math.inf)
         began, first = self.legs[0].origin, 0
-        for frame in frames(self._edf, self._conditions.frame_samples(self._edf.signal)):
+        for frame in frames(self._file, self._conditions.frame_samples(self._file.signal)):
             while self._outages and self._outages[0].start_s * self._rate_hz < first + len(frame):
                 self._strike(self._outages.popleft(), first, frame)
             self._offer(first, frame)
@@ -90,7 +90,7 @@ class Player:
 
     def _begin_leg(self, first: int, origin: float, resume_s: float = 0) -> None:
         target = self._target
-        stream = SampleStream(self._client, self._edf.signal, self._conditions.encoding(target))
+        stream = SampleStream(self._client, self._file.signal, self._conditions.encoding(target))
         stream.skip(first)
         origin = max(origin, time.perf_counter() - resume_s * self._rate_hz / self.samples_per_s)
         self.legs.append(Leg(first, stream, target.life, target.warm, origin, {}))

@@ -13,12 +13,12 @@ from hil_tests.replay.conditions import frames
 from ictalink_train.data.signals.signal_file import SignalFile
 
 
-def decide_on_host(edf: SignalFile, model: LoadedModel) -> list[Decision]:
-    return follow_device(edf, model)[0]
+def decide_on_host(file: SignalFile, model: LoadedModel) -> list[Decision]:
+    return follow_device(file, model)[0]
 
 
 def follow_device(
-    edf: SignalFile,
+    file: SignalFile,
     model: LoadedModel,
     switches: Mapping[int, LoadedModel] = {},
     lost: Sequence[tuple[int, int]] = (),
@@ -28,13 +28,13 @@ def follow_device(
 
     `switches` names the windows where a model starts, and `restarts` the samples where a life does.
     """
-    monitor, decisions, checksums = Monitor(model, edf.signal), list[Decision](), [0]
+    monitor, decisions, checksums = Monitor(model, file.signal), list[Decision](), [0]
     pending = sorted(restarts, reverse=True)
-    blocks = frames(edf, edf.samples) if switches else edf.blocks()
+    blocks = frames(file, file.samples) if switches else file.blocks()
     for first, block in _without(blocks, lost):
         while pending and pending[-1] <= first:
             pending.pop()
-            monitor = Monitor(model, edf.signal)
+            monitor = Monitor(model, file.signal)
             checksums.append(0)
         if (successor := switches.get(monitor.next_window, model)) is not model:
             decisions += monitor.switch(model := successor)

@@ -68,7 +68,7 @@ class RecordReplay:
 
     def alarms_of(self, who: str) -> list[Span]:
         windows = np.flatnonzero(self.windows[who]["alarm"]).tolist()
-        return alarm_spans(windows, self.recording.edf.duration_s)
+        return alarm_spans(windows, self.recording.file.duration_s)
 
     def probabilities(self) -> NDArray[np.float64]:
         """One for every second of the record. A second without a decision has NaN."""

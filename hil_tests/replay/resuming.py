@@ -56,8 +56,8 @@ class Unfinished:
 
     def _path(self, job: Job) -> Path:
         assert self.folder is not None
-        recording, edf = job.recording, job.recording.edf
-        signal = edf.fingerprint(), edf.path.stat().st_mtime_ns, edf.signal
+        recording, file = job.recording, job.recording.file
+        signal = file.fingerprint(), file.path.stat().st_mtime_ns, file.signal
         facts = self._identity, job.case.file.sha256, recording.name, recording.seizures, signal
         return self.folder / (hashlib.sha256(repr(facts).encode()).hexdigest()[:32] + _SUFFIX)
 

@@ -116,28 +116,28 @@ def choose_case(
     elif seen:
         log.warning("the model was trained on %s, so its scores will flatter it", listing(seen))
     for recording in recordings:
-        warn_of_a_poor_signal(recording.edf, spec)
+        warn_of_a_poor_signal(recording.file, spec)
     return Case(file, recordings, seen)
 
 
 def trained_on(recordings: Sequence[Recording], spec: DetectorSpec) -> list[str]:
     fingerprints = set(spec.training.records.values())
-    files = {r.name: r.edf.select(spec.front_end.channels, way_out="") for r in recordings}
-    return [name for name, edf in files.items() if edf.fingerprint() in fingerprints]
+    files = {r.name: r.file.select(spec.front_end.channels, way_out="") for r in recordings}
+    return [name for name, file in files.items() if file.fingerprint() in fingerprints]
 
 
-def warn_of_a_poor_signal(edf: SignalFile, spec: DetectorSpec) -> None:
+def warn_of_a_poor_signal(file: SignalFile, spec: DetectorSpec) -> None:
     """Such a file gives no alarm, and must not pass for one without a seizure."""
-    if flat_s := edf.flat_seconds():
+    if flat_s := file.flat_seconds():
         log.warning(
             "%s is flat on every channel for about %d of its %.0f s, where no seizure can be "
             "seen. Check the electrodes.",
-            *(edf.path, flat_s, edf.duration_s),
+            *(file.path, flat_s, file.duration_s),
         )
     needed_hz = min(spec.training.lowest_rate_hz, 2 * spec.front_end.transform.max_hz)
-    if edf.signal.rate_hz < 0.95 * needed_hz:
+    if file.signal.rate_hz < 0.95 * needed_hz:
         log.warning(
             "%s has %g Hz, too few for all the frequencies that the model learnt from; "
             "it may miss seizures. Train on recordings at this rate.",
-            *(edf.path, edf.signal.rate_hz),
+            *(file.path, file.signal.rate_hz),
         )

@@ -20,7 +20,7 @@ class Axis:
 
     @property
     def lengths_s(self) -> list[int]:
-        return [math.ceil(replay.recording.edf.duration_s) for replay in self.replays]
+        return [math.ceil(replay.recording.file.duration_s) for replay in self.replays]
 
     def probabilities(self) -> NDArray[np.float64]:
         """NaN without a decision. A record's last part of a second is due none, and has 0."""

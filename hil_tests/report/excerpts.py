@@ -48,7 +48,7 @@ class Excerpt:
 
     @property
     def rate_hz(self) -> float:
-        return self.event.recording.edf.signal.rate_hz
+        return self.event.recording.file.signal.rate_hz
 
     @property
     def thinned(self) -> bool:
@@ -68,8 +68,8 @@ class Excerpt:
 
     def encode(self, channels: Sequence[str]) -> dict[str, Any]:
         """As replay.js reads it."""
-        edf = self.event.recording.edf
-        signal = Montage(channels, edf.signal)(edf.read(self.start, self.stop))
+        file = self.event.recording.file
+        signal = Montage(channels, file.signal)(file.read(self.start, self.stop))
         middles_uv, row_uv = _layout(signal, self.rate_hz)
         levels, scales = _quantise(_extremes(signal, self.group) - middles_uv)
         return {
@@ -114,11 +114,11 @@ def reductions(excerpts: Sequence[Excerpt]) -> list[str]:
 
 
 def _excerpt(event: Event, most_s: float, points_per_s: int) -> Excerpt:
-    edf, (start_s, end_s) = event.recording.edf, event.span
-    rate_hz, delay_s = edf.signal.rate_hz, event.delay_s or 0
+    file, (start_s, end_s) = event.recording.file, event.span
+    rate_hz, delay_s = file.signal.rate_hz, event.delay_s or 0
     whole = (
         max(start_s + min(max(delay_s, -30), 0) - _BEFORE_S, 0),
-        min(max(end_s, start_s + delay_s) + _AFTER_S, edf.duration_s),
+        min(max(end_s, start_s + delay_s) + _AFTER_S, file.duration_s),
     )
     low_s, high_s = whole
     if cut := high_s - low_s > most_s:

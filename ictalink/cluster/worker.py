@@ -54,7 +54,7 @@ def fold_key(split: Split, settings: Settings) -> str:
     """Changes with anything that a fold's result depends on, and not with where its files are."""
     parts = [
         [
-            (r.name, r.patient, r.edf.content_key(), r.seizures, r.false_alarms, r.ignored)
+            (r.name, r.patient, r.file.content_key(), r.seizures, r.false_alarms, r.ignored)
             for r in recordings
         ]
         for recordings in (split.train, split.test)
@@ -105,8 +105,8 @@ def run_fold(split: Split, settings: Settings) -> bytes:
             sha256, tflite_bytes = file.sha256, len(file.bundle.tflite)
             model = LoadedModel(file, choose_engine())
             for number, recording in enumerate(test):
-                warn_of_a_poor_signal(recording.edf, spec)
-                decisions = decide_on_host(recording.edf, model)
+                warn_of_a_poor_signal(recording.file, spec)
+                decisions = decide_on_host(recording.file, model)
                 probabilities[number][:] = [decision.probability for decision in decisions]
                 alarms[number][:] = [decision.alarm for decision in decisions]
     arrays = tuple(probabilities), tuple(alarms)

@@ -86,7 +86,7 @@ def replay(
         ]
     if dry_run:
         jobs = bench.plan(cases, second)
-        hours = sum(job.recording.edf.duration_s for job in jobs) / 3600
+        hours = sum(job.recording.file.duration_s for job in jobs) / 3600
         return {"records": len(jobs), "hours": hours, "predicted_s": bench.forecast(jobs)}
     try:
         outcome = bench.replay(cases, update=second, budget=limits, cohort=cohort, keep_in=folder)

@@ -53,5 +53,5 @@ def test_detect_never_writes_over_samples_or_labels(data, small, tmp_path, name)
 @pytest.mark.parametrize("patient", ["sub-1", "/../../x", "..", "a\\..\\b"])
 def test_no_patient_leads_out_of_the_events_folder(patient):
     edf = SimpleNamespace(path=Path("sub-1/../../a.edf"))
-    folder, name = events_path(SimpleNamespace(patient=patient, name="a", edf=edf)).parts
+    folder, name = events_path(SimpleNamespace(patient=patient, name="a", file=edf)).parts
     assert folder.startswith("sub-") and "\\" not in folder and name == "a_events.tsv"

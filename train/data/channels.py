@@ -25,7 +25,7 @@ def resolve_channels(
         return _common_channels(recordings, warn), None
 
     def is_a_label(name: str) -> bool:
-        return all(find_channel(name, r.edf.signal.channels) for r in recordings)
+        return all(find_channel(name, r.file.signal.channels) for r in recordings)
 
     if len(asked) == 1 and re.fullmatch(r"[+-]?\d{1,9}", asked[0]) and not is_a_label(asked[0]):
         count, candidates = int(asked[0]), _common_channels(recordings, warn)
@@ -43,7 +43,7 @@ def resolve_channels(
 
 def _common_channels(train: Sequence[Recording], warn: Warn) -> tuple[str, ...]:
     """The double banana if the records have it, else the EEG channels that they share."""
-    montages = [recording.edf.signal.channels for recording in train]
+    montages = [recording.file.signal.channels for recording in train]
 
     def shared(channel: str) -> bool:
         return all(find_channel(channel, labels) for labels in montages)
@@ -60,7 +60,7 @@ def _common_channels(train: Sequence[Recording], warn: Warn) -> tuple[str, ...]:
         )
     dropped: dict[str, list[str]] = {}
     for channel in (channel for channel in eeg if channel not in common):
-        lacking = [r.name for r in train if not find_channel(channel, r.edf.signal.channels)]
+        lacking = [r.name for r in train if not find_channel(channel, r.file.signal.channels)]
         dropped.setdefault(listing(lacking), []).append(channel)
     for names, channels in dropped.items():
         warn(f"channel {listing(channels)} is left out, since it is missing in {names}")

@@ -40,17 +40,17 @@ def describe(record: Record, wanted: Sequence[str] | None = None) -> dict[str, A
     }
     try:
         if record.present:
-            edf = record.open_signal()
+            file = record.open_signal()
             facts |= {
-                "channels": list(edf.signal.channels),
-                "rate_hz": edf.signal.rate_hz,
-                "duration_s": edf.duration_s,
-                "gaps": [list(span) for span in edf.gaps_s],
-                "left_out": [{"channel": name, "reason": why} for name, why in edf.left_out],
-                "warnings": [*record.warnings, *(f"{edf.path} {text}" for text in edf.warnings)],
-                "simulated": edf.simulated,
+                "channels": list(file.signal.channels),
+                "rate_hz": file.signal.rate_hz,
+                "duration_s": file.duration_s,
+                "gaps": [list(span) for span in file.gaps_s],
+                "left_out": [{"channel": name, "reason": why} for name, why in file.left_out],
+                "warnings": [*record.warnings, *(f"{file.path} {text}" for text in file.warnings)],
+                "simulated": file.simulated,
             }
-            record.require_labels_inside(edf)
+            record.require_labels_inside(file)
     except InputError as error:
         facts["problem"] = str(error)
     mapping = _mapping(tuple(wanted or DOUBLE_BANANA), tuple(facts["channels"]))

@@ -113,8 +113,8 @@ class Record:
             )
         return None
 
-    def require_labels_inside(self, edf: SignalFile) -> None:
-        if outside := self.label_outside(edf.duration_s):
+    def require_labels_inside(self, file: SignalFile) -> None:
+        if outside := self.label_outside(file.duration_s):
             raise InputError(f"{outside}.\nCorrect the label, or copy the whole recording again.")
 
     def open_signal(self) -> SignalFile:
@@ -132,17 +132,17 @@ class Record:
                 f"{self.path} has no labels, so it cannot be trained on or scored.\n"
                 "List it in a CSV file of record, start and end; `ictalink detect` needs none."
             )
-        self.require_labels_inside(edf := self.open_signal())
-        seizures = tuple((start, min(end, edf.duration_s)) for start, end in self.seizures)
-        ignored = (*self.ignored, *edf.gaps_s)
-        return Recording(self.name, self.patient, edf, seizures, self.false_alarms, ignored)
+        self.require_labels_inside(file := self.open_signal())
+        seizures = tuple((start, min(end, file.duration_s)) for start, end in self.seizures)
+        ignored = (*self.ignored, *file.gaps_s)
+        return Recording(self.name, self.patient, file, seizures, self.false_alarms, ignored)
 
 
 @dataclass(frozen=True)
 class Recording:
     name: str
     patient: str
-    edf: SignalFile
+    file: SignalFile
     seizures: tuple[Span, ...]
     false_alarms: tuple[Span, ...] = ()
     ignored: tuple[Span, ...] = ()
@@ -150,7 +150,7 @@ class Recording:
     @property
     def seconds(self) -> int:
         """How many windows it gives."""
-        return whole_seconds(self.edf.samples, self.edf.signal.rate_hz)
+        return whole_seconds(self.file.samples, self.file.signal.rate_hz)
 
     @property
     def person(self) -> str:
@@ -159,7 +159,7 @@ class Recording:
         return "chb01" if name == "chb21" else name
 
     def select(self, channels: Sequence[str], *, way_out: str) -> "Recording":
-        return replace(self, edf=self.edf.select(channels, way_out=way_out))
+        return replace(self, file=self.file.select(channels, way_out=way_out))
 
     def part(self, name: str, start_s: int, end_s: int) -> "Recording":
         """Whole seconds of it, as a recording that starts at 0."""
@@ -168,12 +168,12 @@ class Recording:
             cut = ((max(a, start_s) - start_s, min(b, end_s) - start_s) for a, b in spans)
             return tuple((a, b) for a, b in cut if a < b)
 
-        rate_hz = self.edf.signal.rate_hz
+        rate_hz = self.file.signal.rate_hz
         start = second_start(start_s, rate_hz)
-        stop = min(start + second_start(end_s - start_s, rate_hz), self.edf.samples)
-        edf = self.edf.part(start, stop)
+        stop = min(start + second_start(end_s - start_s, rate_hz), self.file.samples)
+        file = self.file.part(start, stop)
         labels = map(inside, (self.seizures, self.false_alarms, self.ignored))
-        return Recording(name, self.patient, edf, *labels)
+        return Recording(name, self.patient, file, *labels)
 
     def window_labels(self) -> NDArray[np.bool_]:
         """For each second, whether its middle lies in a seizure."""

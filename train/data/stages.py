@@ -45,8 +45,8 @@ def stages_of(recordings: Sequence[Recording], preictal_s: int) -> list[NDArray[
 
 def starts_s(recordings: Sequence[Recording], apart_s: float) -> list[float]:
     """By the files' clocks. Where those are missing or overlap, no record is near another."""
-    clocks = [r.edf.start for r in recordings if r.edf.start is not None]
-    lengths_s = [r.edf.duration_s for r in recordings]
+    clocks = [r.file.start for r in recordings if r.file.start is not None]
+    lengths_s = [r.file.duration_s for r in recordings]
     if len(clocks) == len(recordings):
         starts = [(clock - clocks[0]).total_seconds() for clock in clocks]
         ordered = sorted(zip(starts, lengths_s, strict=True))

@@ -15,7 +15,7 @@ TREES = ("reference", "events")
 def events_path(recording: Recording) -> Path:
     """A BIDS record keeps its place, so that the dataset itself can serve as the reference."""
     subject = "sub-" + re.sub(r"[/\\]", "_", recording.patient.removeprefix("sub-"))[:60]
-    folders = Path(os.path.normpath(recording.edf.path.absolute())).parent.parts
+    folders = Path(os.path.normpath(recording.file.path.absolute())).parent.parts
     below = folders[len(folders) - folders[::-1].index(subject) :] if subject in folders else ()
     return Path(subject, *below, f"{re.sub('_i?eeg$', '', recording.name)}_events.tsv")
 
@@ -26,8 +26,8 @@ def events_files(trials: Sequence[Trial]) -> dict[Path, bytes]:
         labels = [(span, None) for span in trial.recording.seizures]
         alarms = alarm_events(trial.alarms, trial.probabilities.tolist())
         texts = (
-            format_events(labels, trial.recording.edf),
-            format_events(alarms, trial.recording.edf),
+            format_events(labels, trial.recording.file),
+            format_events(alarms, trial.recording.file),
         )
         for tree, text in zip(TREES, texts, strict=True):
             files[tree / events_path(trial.recording)] = text.encode()

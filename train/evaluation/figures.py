@@ -102,7 +102,7 @@ def _data(trials: Sequence[Trial]) -> Figures:
     learnt = {r.name: r for trial in trials for r in trial.fold.split.train}
     tested = [trial.recording for trial in trials]
     return {
-        "kind": "simulated" if any(r.edf.simulated for r in tested) else "real",
+        "kind": "simulated" if any(r.file.simulated for r in tested) else "real",
         "train_records": list(learnt),
         "test_records": [recording.name for recording in tested],
         "hours": 24 * _days(trials),

@@ -181,18 +181,18 @@ def _open(group: Dataset, named: Sequence[object] | None, notes: list[str]) -> l
     recordings = [record.open() for record in records]
     # A summary lists its records in order, and anonymised dates may not. BIDS has no such list.
     listed = any(str(record.label_file).lower().endswith(SUMMARY_SUFFIX) for record in records)
-    if not listed and all(recording.edf.start for recording in recordings):
-        recordings.sort(key=lambda recording: (recording.patient, recording.edf.start))
+    if not listed and all(recording.file.start for recording in recordings):
+        recordings.sort(key=lambda recording: (recording.patient, recording.file.start))
 
     first: dict[object, Recording] = {}
     for recording in recordings:
         twin = first.setdefault((recording.patient, recording.name), recording)
         if twin is not recording:
             raise InputError(
-                f"{twin.edf.path} and {recording.edf.path} are two records of one name.\n"
+                f"{twin.file.path} and {recording.file.path} are two records of one name.\n"
                 "Name a folder that holds only one of them."
             )
-        twin = first.setdefault(recording.edf.fingerprint(), recording)
+        twin = first.setdefault(recording.file.fingerprint(), recording)
         if twin is not recording:
             notes.append(
                 f"{recording.name} seems to be a copy of {twin.name}. A model that learns from one "
@@ -205,7 +205,7 @@ def _with_channels(
     recordings: Sequence[Recording], channels: Sequence[str], notes: list[str]
 ) -> list[Recording]:
     def fits(recording: Recording) -> bool:
-        return all(find_channel(channel, recording.edf.signal.channels) for channel in channels)
+        return all(find_channel(channel, recording.file.signal.channels) for channel in channels)
 
     if lacking := [recording for recording in recordings if not fits(recording)]:
         notes.append(

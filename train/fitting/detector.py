@@ -95,8 +95,8 @@ def announce(verb: str, model_name: str, split: Split) -> None:
     log.info(
         "%s %s for %s on %d channel(s) of %d record(s), %.2f h of %s EEG.",
         *(verb, model_name, split.patient, len(split.channels), len(split.train)),
-        sum(recording.edf.duration_s for recording in split.train) / 3600,
-        "simulated" if any(recording.edf.simulated for recording in split.train) else "real",
+        sum(recording.file.duration_s for recording in split.train) / 3600,
+        "simulated" if any(recording.file.simulated for recording in split.train) else "real",
     )
     usable_s = sum(int(recording.usable_windows().sum()) for recording in split.train)
     if ignored_s := sum(recording.seconds for recording in split.train) - usable_s:
@@ -141,12 +141,12 @@ def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> dic
 
 def provenance(split: Split, seed: int) -> Provenance:
     # After picking, the recordings still hold every candidate, and a replay will see only these.
-    files = {r.name: r.edf.select(split.channels, way_out="") for r in split.train}
+    files = {r.name: r.file.select(split.channels, way_out="") for r in split.train}
     return Provenance(
         patient=split.patient,
-        records={name: edf.fingerprint() for name, edf in files.items()},
-        simulated=any(recording.edf.simulated for recording in split.train),
-        lowest_rate_hz=min(recording.edf.signal.rate_hz for recording in split.train),
+        records={name: file.fingerprint() for name, file in files.items()},
+        simulated=any(recording.file.simulated for recording in split.train),
+        lowest_rate_hz=min(recording.file.signal.rate_hz for recording in split.train),
         seed=seed,
     )
 

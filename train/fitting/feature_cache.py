@@ -70,7 +70,7 @@ class FeatureStore:
     def _frames(self, recording: Recording, spec: FrontEndSpec) -> NDArray[np.float16]:
         if self.folder is None:
             return _compute(recording, spec)
-        key = json.dumps([recording.edf.content_key(), spec.to_json(), _front_end_code()])
+        key = json.dumps([recording.file.content_key(), spec.to_json(), _front_end_code()])
         path = self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.frames"
         shape = recording.seconds, *spec.shape
         if not _is_intact(path, 2 * math.prod(shape)):
@@ -90,9 +90,9 @@ def _is_intact(path: Path, size: int) -> bool:
 
 
 def _compute(recording: Recording, spec: FrontEndSpec) -> NDArray[np.float16]:
-    front_end = FrontEnd(spec, recording.edf.signal)
+    front_end = FrontEnd(spec, recording.file.signal)
     frames = np.empty((recording.seconds, *spec.shape), np.float16)
-    for block in recording.edf.blocks():
+    for block in recording.file.blocks():
         for second, frame in front_end.push(block):
             frames[second] = frame
     return frames

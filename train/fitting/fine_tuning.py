@@ -176,7 +176,7 @@ def _for_the_rule(
 
 
 def _is_new(recording: Recording, start: Checkpoint) -> bool:
-    return recording.edf.fingerprint() not in start.spec.training.records.values()
+    return recording.file.fingerprint() not in start.spec.training.records.values()
 
 
 def _with_false_alarms(predictions: Sequence[Prediction], rule: AlarmRule) -> tuple[Recording, ...]:
@@ -185,7 +185,7 @@ def _with_false_alarms(predictions: Sequence[Prediction], rule: AlarmRule) -> tu
     for prediction in predictions:
         recording, wrong = prediction.recording, prediction.score(rule).false_alarms
         # Scoring joins alarms that are close together, and the calm between them is not hard.
-        alarms = prediction.alarms(rule, recording.edf.duration_s)
+        alarms = prediction.alarms(rule, recording.file.duration_s)
         spans = [(a, b) for a, b in alarms if any(a < end and b > start for start, end in wrong)]
         recordings.append(replace(recording, false_alarms=(*recording.false_alarms, *spans)))
         for start_s, end_s in recording.false_alarms:

@@ -68,8 +68,8 @@ def build_report(paper: Paper, corpus: Corpus, options: Options, software: str) 
 
 def _data(corpus: Corpus) -> dict[str, Any]:
     recordings = [source.recording for source in corpus.sources]
-    kind = "simulated" if any(recording.edf.simulated for recording in recordings) else "real"
-    hours = sum(recording.edf.duration_s for recording in recordings) / 3600
+    kind = "simulated" if any(recording.file.simulated for recording in recordings) else "real"
+    hours = sum(recording.file.duration_s for recording in recordings) / 3600
     return {
         "kind": kind,
         "summary": f"{hours:.2f} h of {kind} EEG in {len(recordings)} record(s) of "

@@ -43,7 +43,7 @@ class Prediction:
 
     def score(self, rule: AlarmRule) -> RecordScore:
         """An alarm that an ignored second raised is not false, since nobody knows."""
-        duration_s, usable = self.recording.edf.duration_s, self._usable
+        duration_s, usable = self.recording.file.duration_s, self._usable
         alarms = self.alarms(rule, duration_s)
         score = score_record(self.recording.seizures, alarms, duration_s)
         if usable.all():

@@ -43,7 +43,7 @@ def memory_series(replays: Sequence[RecordReplay]) -> list[tuple[float, float]]:
     series, offset_s = [], 0.0
     for replay in replays:
         series += [(offset_s + time_s, rss_mb) for _, time_s, rss_mb, _ in replay.account.memory]
-        offset_s += replay.recording.edf.duration_s
+        offset_s += replay.recording.file.duration_s
     return series
 
 
@@ -88,7 +88,7 @@ def _system(replays: Sequence[RecordReplay]) -> dict[str, Any]:
     timed = [replay for replay in replays if replay.account.total("cpu_s") is not None]
     cpu_s, elapsed_s = sum(_told(timed, "cpu_s")), sum(_told(timed, "elapsed_s"))
     signal_s = sum(
-        r.account.total("samples_received") / r.recording.edf.signal.rate_hz for r in timed
+        r.account.total("samples_received") / r.recording.file.signal.rate_hz for r in timed
     )
     powered = [s for r in timed for s in r.account.summaries if s["power_w"] is not None]
     joules = sum(summary["power_w"] * summary["elapsed_s"] for summary in powered)
@@ -105,7 +105,7 @@ def _link(
     replays: Sequence[RecordReplay], conditions: Conditions, predicted_s: float
 ) -> dict[str, Any]:
     accounts = [replay.account for replay in replays]
-    sent = sum(replay.recording.edf.samples for replay in replays)
+    sent = sum(replay.recording.file.samples for replay in replays)
     received = sum(_told(replays, "samples_received"))
     elapsed_s = sum(account.elapsed_s for account in accounts)
     return {
@@ -117,14 +117,14 @@ def _link(
         "gaps": sum(_told(replays, "gaps")),
         "bad_frames": sum(_told(replays, "bad_frames")) + sum(a.bad_replies for a in accounts),
         "seconds_blind": sum(int((~r.windows["device"]["decided"]).sum()) for r in replays),
-        "channels_sent": max(len(replay.recording.edf.signal.channels) for replay in replays),
+        "channels_sent": max(len(replay.recording.file.signal.channels) for replay in replays),
         "encoding": accounts[0].encoding,
         "compression_ratio": _ratio(
             sum(account.sample_bytes for account in accounts),
             sum(account.encoded_bytes for account in accounts),
         ),
         "speed": conditions.speed if math.isfinite(conditions.speed) else "max",
-        "realtime_factor": sum(replay.recording.edf.duration_s for replay in replays) / elapsed_s,
+        "realtime_factor": sum(replay.recording.file.duration_s for replay in replays) / elapsed_s,
         "predicted_s": round(predicted_s, 3),
         "elapsed_s": round(elapsed_s, 3),
         "records_resumed": sum(replay.resumed for replay in replays),
@@ -137,7 +137,7 @@ def _intact(replays: Sequence[RecordReplay]) -> bool | None:
     verdicts = set[bool | None]()
     for replay in replays:
         account = replay.account
-        expected = replay.recording.edf.samples - sum(hit.samples_lost for hit in account.hits)
+        expected = replay.recording.file.samples - sum(hit.samples_lost for hit in account.hits)
         theirs = [summary.get("samples_crc32") for summary in account.summaries]
         known = None not in theirs and account.total("samples_received") >= expected
         verdicts.add(theirs == account.checksums if known else None)

@@ -37,7 +37,7 @@ def _cost(fault: Fault, replays: Sequence[RecordReplay], conditions: Conditions)
             counts.update(_tally(replay, hits, conditions), seconds_blind=int(blamed.sum()))
             recoveries_s += _recoveries_s(replay, fault, hits, conditions)
     electrodes = {
-        struck_electrode(fault, replay.recording.edf.signal.channels, conditions.seed)
+        struck_electrode(fault, replay.recording.file.signal.channels, conditions.seed)
         for replay in (replays if fault.name in ("flat", "railed") else ())
     }
     return {
@@ -68,7 +68,7 @@ def _tally(replay: RecordReplay, hits: Sequence[Hit], conditions: Conditions) ->
         return bool(reach[max(math.floor(span[0]) - 1, 0) : math.ceil(span[1])].any())
 
     got, clean = (
-        score_record(recording.seizures, replay.alarms_of(who), recording.edf.duration_s)
+        score_record(recording.seizures, replay.alarms_of(who), recording.file.duration_s)
         for who in ("device", "clean")
     )
     missed = [

@@ -42,6 +42,6 @@ def research_section(bundle: Bundle, recordings: Sequence[Recording]) -> dict[st
 
 def _inputs(bundle: Bundle, recordings: Sequence[Recording]) -> Iterator[NDArray[np.int8]]:
     for recording in recordings:
-        front_end = FrontEnd(bundle.spec.front_end, recording.edf.signal)
-        for block in recording.edf.blocks():
+        front_end = FrontEnd(bundle.spec.front_end, recording.file.signal)
+        for block in recording.file.blocks():
             yield from (bundle.quantize_input(features) for _, features in front_end.push(block))

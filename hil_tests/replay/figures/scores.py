@@ -25,11 +25,11 @@ def patient_sections(
     file, spec = case.file, case.file.bundle.spec
     recordings = [replay.recording for replay in replays]
     scores = [
-        score_record(r.recording.seizures, r.alarms, r.recording.edf.duration_s) for r in replays
+        score_record(r.recording.seizures, r.alarms, r.recording.file.duration_s) for r in replays
     ]
     return {
         "data": {
-            "kind": "simulated" if any(r.edf.simulated for r in recordings) else "real",
+            "kind": "simulated" if any(r.file.simulated for r in recordings) else "real",
             "patient": recordings[0].patient,
             "train_records": list(spec.training.records),
             "test_records": [recording.name for recording in recordings],

@@ -35,7 +35,7 @@ def test_the_bytes_are_those_of_the_protocols_example():
 
 
 def test_real_eeg_shrinks_by_more_than_1_9_even_in_real_time_frames(real_data):
-    files = [r.edf for r in Dataset.find(real_data / "chbmit-excerpts").usable()]
+    files = [r.file for r in Dataset.find(real_data / "chbmit-excerpts").usable()]
     whole = np.concatenate([f.select(DOUBLE_BANANA, way_out="").read(0, f.samples) for f in files])
     for size in (16, 256):
         frames = np.split(whole, range(size, len(whole), size))

@@ -114,7 +114,7 @@ def recording(tmp_path):
 
 
 def altered(recording, *texts):
-    edf = as_delivered(recording, parse_faults(texts), 0).edf
+    edf = as_delivered(recording, parse_faults(texts), 0).file
     whole = edf.read(0, edf.samples)
     assert np.array_equal(np.concatenate([edf.read(0, 777), edf.read(777, 10**6)]), whole)
     return whole * edf.signal.gain_uv[0]

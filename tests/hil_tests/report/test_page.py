@@ -272,7 +272,7 @@ def test_a_replay_without_events_still_zooms(job, source, look, tmp_path):
 
 def test_names_stay_text(job, source, look, tmp_path):
     replay, name = replayed(source, 0, alarms_s=[50]), f"</script>{HOSTILE}"
-    edf = replay.recording.edf
+    edf = replay.recording.file
     edf = replace(edf, signal=replace(edf.signal, channels=(name, *CHANNELS[1:])))
     replay = replace(replay, recording=Recording(name, name, edf, ()))
     page = look(written(job, [replay], tmp_path, [name]))

@@ -35,7 +35,7 @@ def test_a_number_picks_the_focus_of_the_training_records_not_of_the_test_record
     focus = ("F8-T8", "T8-P8")
     folder = write_focal(tmp_path / "p", {"p_1": focus, "p_2": focus, "p_3": ("FZ-CZ", "CZ-PZ")})
     split = narrow(split_of(folder, ["2"]), FeatureStore(), seed=0)
-    assert split.channels == split.test[0].edf.signal.channels == focus
+    assert split.channels == split.test[0].file.signal.channels == focus
 
 
 def test_run_with_a_number_streams_those_channels_and_draws_them(tmp_path, caplog):

@@ -67,7 +67,7 @@ def test_tcp_is_derived_from_either_reference_with_the_ears_if_all_have_them(tmp
     write_tuh(tmp_path / "aaaaaaac_s002_t000.edf", reference="LE", ears=ears)
     split = make_split(Dataset.find(tmp_path), patient=None, test_records=[], channels=["TCP"])
     assert len(split.channels) == count
-    for edf in (recording.edf for recording in split.train):
+    for edf in (recording.file for recording in split.train):
         values = Montage(split.channels, edf.signal)(edf.read(0, 1))[:, 0]
         assert values[split.channels.index("T7-C3")] == pytest.approx(12**2 - 4**2, abs=0.1)
         assert values[0] == pytest.approx(-100, abs=0.1)

@@ -27,7 +27,7 @@ def folder(tmp_path):
 @pytest.mark.parametrize("name", MODELS)
 def test_cached_features_of_a_few_channels_are_the_boards(folder, tmp_path, name):
     recording, spec = recording_in(folder), find_model(name).front_end(("C3-P3", "F7-T7"))
-    board = FrontEnd(spec, recording.edf.signal).push(recording.edf.read(0, 8000))
+    board = FrontEnd(spec, recording.file.signal).push(recording.file.read(0, 8000))
     cached = FeatureStore(tmp_path / "cache", CHANNELS).open(recording, spec).batches()
     expected = np.stack([features for _, features in board])
     np.testing.assert_allclose(np.concatenate(list(cached)), expected, rtol=1e-3)
@@ -68,7 +68,7 @@ def test_a_part_of_a_recording_has_its_samples_and_labels(folder):
     recording = recording_in(folder)
     part = recording.part("part", 20, 40)
     assert (part.seconds, part.seizures) == (20, ((0, 10),))
-    assert np.array_equal(part.edf.read(0, 9999), recording.edf.read(4000, 8000))
+    assert np.array_equal(part.file.read(0, 9999), recording.file.read(4000, 8000))
 
 
 def augmented(**shares):

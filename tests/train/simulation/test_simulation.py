@@ -46,7 +46,7 @@ def test_a_seizure_slows_down_and_spreads():
 
 def test_no_amplitude_threshold_finds_the_seizures_without_many_false_alarms(tmp_path):
     recordings = Dataset.find(*simulate(tmp_path, hours=2)).usable()
-    seconds = [r.edf.read(0, r.edf.samples).reshape(-1, 256, 23) for r in recordings]
+    seconds = [r.file.read(0, r.file.samples).reshape(-1, 256, 23) for r in recordings]
     amplitudes = [part.std(axis=1).mean(axis=1) for part in seconds]
     rule = AlarmRule(0.5, votes=3, span=4, hold_s=5)
     for limit in np.percentile(np.concatenate(amplitudes), np.linspace(60, 99.9, 40)):

@@ -32,8 +32,8 @@ def bids_record(path: Path) -> Record | None:
     return record.marked(_read_marks(events), events) if events.exists() else record
 
 
-def labels_path(edf: Path) -> Path:
-    return edf.with_name(f"{edf.stem.rpartition('_')[0]}_events.tsv")
+def labels_path(file: Path) -> Path:
+    return file.with_name(f"{file.stem.rpartition('_')[0]}_events.tsv")
 
 
 def read_events(path: Path) -> tuple[Span, ...]:
@@ -88,9 +88,9 @@ def alarm_events(
     return [((a, b), max(probabilities[math.ceil(a) - 1 : math.ceil(b)])) for a, b in alarms]
 
 
-def format_events(events: Sequence[tuple[Span, float | None]], edf: SignalFile) -> str:
+def format_events(events: Sequence[tuple[Span, float | None]], file: SignalFile) -> str:
     """An events file of (span, confidence) pairs; without any, one row of background."""
-    return format_rows([(span, "sz", p) for span, p in events], edf.start, edf.duration_s)
+    return format_rows([(span, "sz", p) for span, p in events], file.start, file.duration_s)
 
 
 def format_rows(

@@ -131,7 +131,7 @@ def open_corpus(
 def _all_have(recordings: Sequence[Recording], channels: Sequence[str]) -> bool:
     """The ears' channels may be missing."""
     needed = set(channels) - set(EAR_CHANNELS)
-    montages = {recording.edf.signal.channels for recording in recordings}
+    montages = {recording.file.signal.channels for recording in recordings}
     return all(find_channel(name, labels) for labels in montages for name in needed)
 
 

@@ -123,8 +123,8 @@ def _microvolts(
     recording: Recording, channels: tuple[str, ...], start_s: int, end_s: int
 ) -> NDArray[np.float32]:
     """Through the board's montage and resampler, which gets a second to settle."""
-    signal = recording.edf.signal
+    signal = recording.file.signal
     front_end = FrontEnd(FrontEndSpec(channels, cast(Transform, _Samples())), signal)
     first, end = (second_start(s, signal.rate_hz) for s in (max(start_s - 1, 0), end_s))
-    seconds = front_end.push(recording.edf.read(first, end), first)
+    seconds = front_end.push(recording.file.read(first, end), first)
     return np.concatenate([frame for second, frame in seconds if second >= start_s], axis=1)
