@@ -1,12 +1,27 @@
 """The one reader and writer of versioned formats. It needs only the standard library."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, is_dataclass
-from types import UnionType
-from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get_type_hints
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import MISSING, Field, dataclass, field, fields, is_dataclass
+from enum import Enum
+from functools import cache
+from types import NoneType, UnionType
+from typing import (
+    Any,
+    Literal,
+    TypeVar,
+    Union,
+    cast,
+    get_args,
+    get_origin,
+    get_type_hints,
+    is_typeddict,
+)
 
 T = TypeVar("T")
+
+_hints = cache(get_type_hints)
 
 
 class FormatError(ValueError):
@@ -29,31 +44,58 @@ class Format:
 
     def check(self, found: object) -> int:
         """The version that a file's `format` names, if this release reads it."""
-        family, _, version = str(found).partition("/")
-        if family != f"ictalink-{self.name}" or not version.isdecimal() or not int(version):
-            raise FormatError(f"its format is {found}, not {self}")
-        if int(version) > self.version:
+        named = re.fullmatch(rf"ictalink-{re.escape(self.name)}/([1-9][0-9]{{0,8}})", str(found))
+        if named is None:
+            raise FormatError(f"its format is {found!s:.60}, not {self}")
+        if int(named[1]) > self.version:
             raise NewerFormat(f"it has format {found}, and this release reads up to {self}")
-        return int(version)
+        return int(named[1])
 
-    def dumps(self, content: Any, *, indent: int | None = 1) -> bytes:
-        """`content` is a dataclass."""
-        return json.dumps({"format": str(self), **asdict(content)}, indent=indent).encode()
+    def dumps(self, content: object, *, indent: int | None = 1) -> bytes:
+        """`content` is a dataclass or a TypedDict."""
+        return json.dumps({"format": str(self), **to_json(content)}, indent=indent).encode()
 
     def loads(self, data: bytes, kind: type[T]) -> T:
         try:
-            stored = json.loads(data)
-            found = stored["format"]
+            content = json.loads(data)
+            found = content["format"]
         except (ValueError, LookupError, TypeError, RecursionError) as error:
             raise FormatError("it is damaged") from error
         self.check(found)
-        return from_json(kind, stored)
+        return from_json(kind, content)
+
+
+def stored(*, key: str | None = None, exact: bool = False) -> Any:
+    """A dataclass's field that is stored under another `key`, or is `exact`.
+
+    An exact field may hold no unknown key, since passing over one would change what it does.
+    """
+    return field(metadata={"key": key, "exact": exact})
+
+
+def optional(default: T) -> T:
+    """A dataclass's field that is left out of the file while it has this value."""
+    return field(default=default, metadata={"optional": True})
+
+
+def to_json(value: object) -> Any:
+    """What `json.dumps` takes. A dataclass whose class has a `kind` gets that as its first key."""
+    if is_dataclass(value):
+        pairs = ((f, getattr(value, f.name)) for f in fields(value) if f.init)
+        kept = {_key(f): v for f, v in pairs if not (f.metadata.get("optional") and v == f.default)}
+        return to_json({**_tag(type(value)), **kept})
+    if isinstance(value, Mapping):
+        return {key: to_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json(item) for item in value]
+    return value.value if isinstance(value, Enum) else value
 
 
 def from_json(kind: type[T], value: object, name: str = "content") -> T:
     """Check parsed JSON against a type's annotations, and build its dataclasses and tuples.
 
-    A field that a later version adds needs a default. A key without a field is passed over.
+    A field that a later version adds needs a default. A dataclass passes over a key without a
+    field, and a TypedDict keeps it.
     """
     try:
         return cast(T, _build(kind, value, name))
@@ -61,33 +103,73 @@ def from_json(kind: type[T], value: object, name: str = "content") -> T:
         raise FormatError(str(error)) from error
 
 
-def _build(kind: Any, value: object, name: str) -> object:
+def _build(kind: Any, value: object, name: str, exact: bool = False) -> object:
     origin, arguments = get_origin(kind) or kind, get_args(kind)
     if origin in (Union, UnionType):
-        return _build_one_of(arguments, value, name)
-    if isinstance(origin, type) and is_dataclass(origin) and isinstance(value, dict):
-        hints, given = get_type_hints(origin), [f.name for f in fields(origin) if f.name in value]
-        try:
-            return origin(**{key: _build(hints[key], value[key], key) for key in given})
-        except TypeError as error:
-            raise ValueError(f"its {name} is incomplete") from error
-    if origin in (dict, Mapping) and isinstance(value, dict):
-        return {key: _build(arguments[1], item, name) for key, item in value.items()}
-    if origin in (list, tuple) and isinstance(value, list | tuple):
-        kinds = arguments[:1] * len(value) if origin is list or ... in arguments else arguments
-        if len(kinds) == len(value):
-            return origin(_build(k, item, name) for k, item in zip(kinds, value, strict=True))
-    if kind in (Any, type(value)) or (origin is Literal and value in arguments):
+        return _build_one_of(arguments, value, name, exact)
+    if isinstance(value, dict):
+        if is_dataclass(origin):
+            return _build_dataclass(origin, value, name, exact)
+        if is_typeddict(origin):
+            _require(sorted(origin.__required_keys__), value, name)
+            return {key: _build(_hints(origin).get(key, Any), v, key) for key, v in value.items()}
+        if origin in (dict, Mapping) and arguments:
+            return {key: _build(arguments[1], item, name) for key, item in value.items()}
+    if origin in (list, tuple, Sequence) and arguments and isinstance(value, list | tuple):
+        fixed = origin is tuple and ... not in arguments
+        if len(kinds := arguments if fixed else arguments[:1] * len(value)) == len(value):
+            items = [_build(k, item, name, exact) for k, item in zip(kinds, value, strict=True)]
+            return items if origin is list else tuple(items)
+    if kind in (Any, object, type(value)) or (kind is float and type(value) is int):
         return value
-    if kind is float and type(value) is int:
+    if kind is int and type(value) is float and value.is_integer():
+        return int(value)
+    if origin is Literal and any(value == a and type(value) is type(a) for a in arguments):
         return value
+    if isinstance(origin, type) and issubclass(origin, Enum) and value in [m.value for m in origin]:
+        return origin(value)
     raise ValueError(f"its {name} cannot be {value!r:.40}")
 
 
-def _build_one_of(kinds: tuple[Any, ...], value: object, name: str) -> object:
-    try:
-        return _build(kinds[0], value, name)
-    except ValueError:
-        if len(kinds) == 1:
-            raise
-    return _build_one_of(kinds[1:], value, name)
+def _build_dataclass(kind: Any, value: Mapping[str, object], name: str, exact: bool) -> object:
+    known = {_key(f): f for f in fields(kind) if f.init}
+    needed = [key for key, f in known.items() if f.default is f.default_factory is MISSING]
+    _require(needed, value, name)
+    if exact and (unknown := sorted(value.keys() - known.keys() - _tag(kind).keys())):
+        raise ValueError(f"its {name} has {unknown[0]!r:.40}, which this release does not know")
+    given = {
+        f.name: _build(_hints(kind)[f.name], value[key], key, f.metadata.get("exact", False))
+        for key, f in known.items()
+        if key in value
+    }
+    return kind(**given)
+
+
+def _build_one_of(kinds: Sequence[Any], value: object, name: str, exact: bool) -> object:
+    """The first that fits. If none does, the first one's error tells the most."""
+    if value is None and NoneType in kinds:
+        return None
+    named = value.get("kind") if isinstance(value, dict) else None
+    errors = []
+    for kind in kinds:
+        if kind is not NoneType and _tag(kind) in ({}, {"kind": named}):
+            try:
+                return _build(kind, value, name, exact)
+            except ValueError as error:
+                errors.append(error)
+    raise errors[0] if errors else ValueError(f"this release has no {name} {named!r:.40}")
+
+
+def _require(keys: Sequence[str], value: Mapping[str, object], name: str) -> None:
+    if missing := [key for key in keys if key not in value]:
+        raise ValueError(f"its {name} is incomplete, without {missing[0]}")
+
+
+def _key(of: "Field[Any]") -> str:
+    return of.metadata.get("key") or of.name
+
+
+def _tag(kind: Any) -> dict[str, str]:
+    """A class variable `kind` tells the dataclasses of a union apart."""
+    tagged = is_dataclass(kind) and "kind" not in {f.name for f in fields(kind)}
+    return {"kind": tag} if tagged and isinstance(tag := getattr(kind, "kind", None), str) else {}
