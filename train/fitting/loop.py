@@ -1,6 +1,8 @@
-"""The training loop, shared by float training and quantization-aware training."""
+"""The one training loop: for our models, quantization-aware training and the papers."""
 
-from collections.abc import Iterator, Sequence
+import copy
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import nn
+from torch.optim.lr_scheduler import LambdaLR, LRScheduler, OneCycleLR
 
 from edge_runtime.features.front_end import Scaling
 from ictalink_train.data.stages import OUTPUTS, Stage
@@ -38,6 +41,48 @@ def as_batch(scaled: NDArray[np.float32]) -> torch.Tensor:
     return torch.from_numpy(scaled).permute(0, 3, 1, 2)
 
 
+def optimise(
+    network: nn.Module,
+    loss_at: Callable[[int], torch.Tensor],
+    *,
+    steps: int,
+    learning_rate: float,
+    description: str,
+    weight_decay: float = 0,
+    pace: Callable[[float], float] | None = None,
+    best_of: int = 1,
+) -> None:
+    """Lower the loss of each step in turn with AdamW, and leave the network in evaluation mode.
+
+    `pace` scales the rate by the share of the steps that are done; without it the rate makes one
+    cycle. Of `best_of` equal stretches of steps, the one with the least loss gives the weights.
+    """
+    optimizer = torch.optim.AdamW(network.parameters(), learning_rate, weight_decay=weight_decay)
+    schedule: LRScheduler = (
+        LambdaLR(optimizer, lambda step: pace(step / steps))
+        if pace
+        else OneCycleLR(optimizer, learning_rate, steps, pct_start=0.1, cycle_momentum=False)
+    )
+    least, best = math.inf, None
+    network.train()
+    with progress_bar(description, steps, "step") as bar:
+        for stretch in np.array_split(range(steps), min(best_of, steps)):
+            losses = []
+            for step in stretch:
+                loss = loss_at(step)
+                optimizer.zero_grad()
+                torch.autograd.backward(loss)
+                optimizer.step()
+                schedule.step()
+                losses.append(loss.detach())
+                bar.update()
+            if best_of > 1 and (mean := float(torch.stack(losses).double().mean())) < least:
+                least, best = mean, copy.deepcopy(network.state_dict())
+    if best is not None:
+        network.load_state_dict(best)
+    network.eval()
+
+
 def fit(
     network: nn.Module,
     examples: Examples,
@@ -56,12 +101,6 @@ def fit(
     Each set in `more` gets as large a share of its classes as `examples`, whatever its size.
     Preictal examples, if there are any, take half of the background's half.
     """
-    optimizer = torch.optim.AdamW(
-        network.parameters(), learning_rate, weight_decay=style.weight_decay
-    )
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimizer, learning_rate, total_steps=steps, pct_start=0.1, cycle_momentum=False
-    )
     half = style.batch_size // 2
     pools = {stage: pool for stage in Stage if (pool := _Pool([examples, *more], stage))}
     shares = {s: half if s == Stage.ICTAL else half // max(len(pools) - 1, 1) for s in pools}
@@ -70,35 +109,43 @@ def fit(
     labels = (stages[:, None] == torch.tensor(outputs)).float().to(device)
     smoothed = labels.clamp(style.label_smoothing, 1 - style.label_smoothing)
     rng = np.random.default_rng([torch.initial_seed(), steps])
-    network.train()
-    with moved_to(device, network, teacher), progress_bar(description, steps, "step") as bar:
-        for _ in range(steps):
-            drawn = [pools[stage].draw(share) for stage, share in shares.items()]
-            features = np.concatenate(drawn, dtype=np.float32)
-            if style.augment is not None:
-                features = style.augment(features, features[:half], rng)
-            batch = as_batch(scaling(features)).to(device)
-            with torch.no_grad():
-                targets = smoothed if teacher is None else teacher(batch).sigmoid()
-            loss = nn.functional.binary_cross_entropy_with_logits(network(batch), targets)
-            optimizer.zero_grad()
-            torch.autograd.backward(loss)
-            optimizer.step()
-            schedule.step()
-            bar.update()
-    network.eval()
+
+    def loss_at(step: int) -> torch.Tensor:
+        drawn = [pools[stage].draw(share) for stage, share in shares.items()]
+        features = np.concatenate(drawn, dtype=np.float32)
+        if style.augment is not None:
+            features = style.augment(features, features[:half], rng)
+        batch = as_batch(scaling(features)).to(device)
+        with torch.no_grad():
+            targets = smoothed if teacher is None else teacher(batch).sigmoid()
+        return nn.functional.binary_cross_entropy_with_logits(network(batch), targets)
+
+    with moved_to(device, network, teacher):
+        optimise(
+            network,
+            loss_at,
+            steps=steps,
+            learning_rate=learning_rate,
+            description=description,
+            weight_decay=style.weight_decay,
+        )
 
 
 @torch.no_grad()
+def logits_of(
+    network: nn.Module, batches: Iterable[torch.Tensor], device: torch.device
+) -> torch.Tensor:
+    with moved_to(device, network):
+        return torch.cat([network(batch.to(device)) for batch in batches]).cpu()
+
+
 def predict(
     network: nn.Module, scaling: Scaling, features: NDArray[Any], device: torch.device = CPU
 ) -> NDArray[np.float32]:
     """The seizure probability of each window."""
     size = _PREDICTED_VALUES // scaling.mean.size + 1
-    batches = (features[i : i + size] for i in range(0, len(features), size))
-    with moved_to(device, network):
-        logits = torch.cat([network(as_batch(scaling(batch)).to(device)) for batch in batches])
-    return logits.sigmoid().cpu().numpy()[:, 0]
+    batches = (as_batch(scaling(features[i : i + size])) for i in range(0, len(features), size))
+    return logits_of(network, batches, device).sigmoid().numpy()[:, 0]
 
 
 class _Pool:

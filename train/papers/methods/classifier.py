@@ -1,6 +1,5 @@
 """Fit a network to two or three classes, by a paper's schedule or by a short one."""
 
-import copy
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,16 +10,16 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import nn
+from torch.nn.functional import cross_entropy, pad
 
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.hardware import moved_to, training_device
-from ictalink_train.fitting.loop import as_batch, seeded
+from ictalink_train.fitting.loop import as_batch, logits_of, optimise, seeded
 from ictalink_train.papers.methods.corpus import Corpus
 from ictalink_train.papers.methods.findings import Options
 from ictalink_train.papers.methods.metrics import Confusion, confusion
 from ictalink_train.papers.methods.splits import Fold
 from ictalink_train.papers.methods.windows import Input, Windows, counts, read_in_parts, sample
-from ictalink_train.progress import progress_bar
 
 Array = NDArray[Any]
 Encoding = Callable[[Array], torch.Tensor]
@@ -58,6 +57,18 @@ class Schedule:
         peak = "a one-cycle rate that peaks at" if self.pace is one_cycle else "a rate of"
         return f"Adam, {length}, {batches}, {peak} {self.learning_rate:g}"
 
+    def batches(self, labels: Array, options: Options) -> Array:
+        """The rows of each step."""
+        size, rng = self.batch_size, options.rng()
+        steps = max(self.steps, math.ceil(self.epochs * len(labels) / size))
+        if self.balanced:
+            classes = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+            return np.hstack([rng.choice(rows, (steps, size // len(classes))) for rows in classes])
+        passes = [
+            rng.permutation(len(labels)) for _ in range(math.ceil(steps * size / len(labels)))
+        ]
+        return np.concatenate(passes)[: steps * size].reshape(steps, -1)
+
 
 def standardised(features: Array, labels: Array) -> Encoding:
     """The scaling of a deployed model, taken from these training windows alone."""
@@ -75,52 +86,33 @@ class ClassifierTrainer:
     encoding: Callable[[Array, Array], Encoding] = standardised
 
     def __call__(self, features: Array, labels: Array) -> Classifier:
-        encode, device = self.encoding(features, labels), training_device(self.options.device)
+        plan, encode = self.schedule, self.encoding(features, labels)
+        device, batches = training_device(self.options.device), plan.batches(labels, self.options)
         # Small networks gain nothing from threads, and lose much on a busy machine.
         running = partial(seeded, self.options.seed, threads=1 if self.options.reduced else None)
-        with running():
-            network = self.build(features.shape[1:])
-            with moved_to(device, network):
-                self._fit(network, lambda rows: encode(features[rows]).to(device), labels)
 
-        @torch.no_grad()
+        def loss_at(step: int) -> torch.Tensor:
+            logits = _for_softmax(network(encode(features[batches[step]]).to(device)))
+            targets = torch.from_numpy(labels[batches[step]]).long().to(device)
+            return cross_entropy(logits, targets, label_smoothing=plan.label_smoothing)
+
         def classify(tested: Array) -> Array:
-            size = self.schedule.batch_size
-            batches = (encode(tested[i : i + size]) for i in range(0, len(tested), size))
-            with running(), moved_to(device, network):
-                logits = [_logits(network, batch.to(device)) for batch in batches]
-            return torch.cat(logits).argmax(dim=1).cpu().numpy()
+            size = plan.batch_size
+            parts = (encode(tested[i : i + size]) for i in range(0, len(tested), size))
+            with running():
+                return _for_softmax(logits_of(network, parts, device)).argmax(dim=1).numpy()
 
-        return classify
-
-    def _fit(self, network: nn.Module, inputs: Encoding, labels: Array) -> None:
-        plan = self.schedule
-        batches = _batches(labels, plan, self.options.rng())
-        optimizer = torch.optim.Adam(network.parameters(), plan.learning_rate)
-
-        def take(step: int) -> float:
-            optimizer.param_groups[0]["lr"] = plan.learning_rate * plan.pace(step / len(batches))
-            logits = _logits(network, inputs(batches[step]))
-            targets = torch.from_numpy(labels[batches[step]]).long().to(logits.device)
-            loss = nn.functional.cross_entropy(
-                logits, targets, label_smoothing=plan.label_smoothing
+        with running(), moved_to(device, network := self.build(features.shape[1:])):
+            optimise(
+                network,
+                loss_at,
+                steps=len(batches),
+                learning_rate=plan.learning_rate,
+                description="training",
+                pace=plan.pace,
+                best_of=plan.epochs if plan.keep_best else 1,
             )
-            optimizer.zero_grad()
-            torch.autograd.backward(loss)
-            optimizer.step()
-            bar.update()
-            return loss.item()
-
-        least, best = math.inf, None
-        network.train()
-        with progress_bar("training", len(batches), "step") as bar:
-            for epoch in np.array_split(range(len(batches)), min(plan.epochs or 1, len(batches))):
-                loss = float(np.mean([take(step) for step in epoch]))
-                if plan.keep_best and loss < least:
-                    least, best = loss, copy.deepcopy(network.state_dict())
-        if best is not None:
-            network.load_state_dict(best)
-        network.eval()
+        return classify
 
 
 def cross_validate(
@@ -159,19 +151,6 @@ def estimate(
     return np.asarray(matrix * (counts(windows, 2) / np.maximum(counts(tested, 2), 1))[:, None])
 
 
-def _batches(labels: Array, plan: Schedule, rng: np.random.Generator) -> Array:
-    """The rows of each step."""
-    steps = max(plan.steps, math.ceil(plan.epochs * len(labels) / plan.batch_size))
-    if plan.balanced:
-        classes = [np.flatnonzero(labels == label) for label in np.unique(labels)]
-        shape = steps, plan.batch_size // len(classes)
-        return np.concatenate([rng.choice(rows, shape) for rows in classes], axis=1)
-    passes = math.ceil(steps * plan.batch_size / len(labels))
-    order = np.concatenate([rng.permutation(len(labels)) for _ in range(passes)])
-    return order[: steps * plan.batch_size].reshape(steps, -1)
-
-
-def _logits(network: nn.Module, batch: torch.Tensor) -> torch.Tensor:
+def _for_softmax(logits: torch.Tensor) -> torch.Tensor:
     """Softmax over 0 and a single logit is that logit's sigmoid."""
-    logits: torch.Tensor = network(batch)
-    return nn.functional.pad(logits, (1, 0)) if logits.shape[1] == 1 else logits
+    return pad(logits, (1, 0)) if logits.shape[1] == 1 else logits
