@@ -22,9 +22,10 @@ from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Kind, pack_samples
 from hil_tests.replay.conditions import frames
-from ictalink.benchmark.cases import SAMPLES, TORCH, Case
+from ictalink.benchmark.cases import SAMPLES, Case
 from ictalink.benchmark.networks import write_network
 from ictalink.benchmark.peers import peer
+from ictalink.benchmark.results import TORCH
 from ictalink_train.data.records import Recording
 from ictalink_train.data.signals.signal_file import open_signal_file
 from ictalink_train.fitting.feature_cache import FeatureStore

@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from edge_runtime.doctor import check
 from firmware_bridge.errors import CheckError, InputError
 
 _NO_KEY = "none is set: anyone who can reach the port can flash"
@@ -24,7 +25,7 @@ def show(function: str, result: Any, *, out: str | None, as_json: bool) -> None:
     elif function == "doctor":
         _show_examination(result, as_text=not as_json)
     elif function == "bench":
-        from ictalink.benchmark.table import console_text
+        from ictalink.benchmark.results import console_text
 
         print(f"\n{console_text(result)}")
     elif function == "pair":
@@ -97,10 +98,8 @@ def _show_records(records: list[dict[str, Any]], *, as_table: bool) -> None:
         raise InputError("\n".join(problems))
 
 
-def _show_examination(result: dict[str, Any], *, as_text: bool) -> None:
-    from edge_runtime.doctor import console_text
-
+def _show_examination(result: check.Examination, *, as_text: bool) -> None:
     if as_text:
-        print(console_text(result))
-    if failed := [check["name"] for check in result["checks"] if check["result"] == "fail"]:
+        print(check.console_text(result))
+    if failed := [each["name"] for each in result["checks"] if each["result"] == "fail"]:
         raise CheckError(f"this machine failed: {', '.join(failed)}.\nFollow each check's advice.")

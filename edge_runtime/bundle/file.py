@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.bundle.detector_spec import DetectorSpec
-from edge_runtime.features.kernels import clip, operand
 from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
 
 BUNDLE = ArchiveFormat("bundle", 2, max_bytes=64 * 2**20, made_by="ictalink quantize")
@@ -19,16 +18,14 @@ BUNDLE = ArchiveFormat("bundle", 2, max_bytes=64 * 2**20, made_by="ictalink quan
 TOLERANCE_STEPS = 2
 """How far engines may differ in the int8 output. They round sums and averages differently."""
 
-_LOWEST, _HIGHEST = operand(-128), operand(127)
-
 
 def to_int8(values: NDArray[Any], scale: float) -> NDArray[np.int8]:
-    return _nearest_int8(values / operand(scale))
+    return _nearest_int8(values / np.float32(scale))
 
 
 def _nearest_int8(steps: NDArray[Any]) -> NDArray[np.int8]:
     """Overwrites `steps`."""
-    clip(steps, _LOWEST, _HIGHEST, steps)
+    np.minimum(np.maximum(steps, -128.0, out=steps), 127.0, out=steps)  # Sooner than np.clip.
     np.rint(steps, steps)
     return steps.astype(np.int8)
 
@@ -55,7 +52,7 @@ class Bundle:
 
     def quantize_input(self, features: NDArray[Any]) -> NDArray[np.int8]:
         steps = self.spec.scaling(features)
-        steps /= operand(self.input_scale)
+        steps /= self.input_scale
         return _nearest_int8(steps)
 
     def probability(self, output: int) -> float:

@@ -1,6 +1,5 @@
 """The inference engines, behind one call: an int8 input in, the first int8 logit out."""
 
-import ctypes
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,11 +18,11 @@ from firmware_bridge.errors import InputError
 Engine = Callable[[NDArray[np.int8]], int]
 
 # In order of preference. Each is imported only when it is used, to keep the device small.
-_MODULES = {"litert": "ai_edge_litert", "tflite-runtime": "tflite_runtime", "onnx": "onnxruntime"}
+PACKAGES = {"litert": "ai_edge_litert", "tflite-runtime": "tflite_runtime", "onnx": "onnxruntime"}
 
 
 def installed_engines() -> list[str]:
-    return [name for name, module in _MODULES.items() if find_spec(module) is not None]
+    return [name for name, module in PACKAGES.items() if find_spec(module) is not None]
 
 
 def choose_engine(name: str = "auto") -> str:
@@ -33,12 +32,12 @@ def choose_engine(name: str = "auto") -> str:
         name = installed[0] if installed else "litert"
     if name == "onnxruntime":
         name = "onnx"
-    if name not in _MODULES:
-        raise InputError(f"there is no engine {name!r}.\nChoose from auto, {', '.join(_MODULES)}.")
+    if name not in PACKAGES:
+        raise InputError(f"there is no engine {name!r}.\nChoose from auto, {', '.join(PACKAGES)}.")
     if name == "onnx":
         require_extra("onnx", "the onnx engine")
     if name not in installed:
-        package = _MODULES[name].replace("_", "-")
+        package = PACKAGES[name].replace("_", "-")
         needs = ["numpy<2"] if name == "tflite-runtime" else []
         raise InputError(f"the {name} engine is not installed. {install_advice(package, *needs)}")
     return name
@@ -58,7 +57,7 @@ def load_engine(
 
 
 def tflite_interpreter(name: str, model: bytes) -> Any:
-    module = import_module(f"{_MODULES[name]}.interpreter")
+    module = import_module(f"{PACKAGES[name]}.interpreter")
     with _no_native_stderr():  # Both packages use XNNPACK by default, and announce it.
         interpreter = module.Interpreter(model_content=model, num_threads=1)
         interpreter.allocate_tensors()
@@ -66,27 +65,16 @@ def tflite_interpreter(name: str, model: bytes) -> Any:
 
 
 def _tflite_engine(interpreter: Any) -> Engine:
-    source = _own_memory(interpreter, interpreter.get_input_details()[0])[0]
-    result = _own_memory(interpreter, interpreter.get_output_details()[0]).item
+    source, result = interpreter.get_input_details()[0], interpreter.get_output_details()[0]
+    if not source["dtype"] == result["dtype"] == np.int8:
+        raise ValueError("its input and output are not int8 tensors")
 
     def run(tensor: NDArray[np.int8]) -> int:
-        source[...] = tensor
+        interpreter.set_tensor(source["index"], tensor[None])
         interpreter.invoke()
-        return result(0)
+        return int(interpreter.get_tensor(result["index"]).item(0))
 
     return run
-
-
-def _own_memory(interpreter: Any, details: dict[str, Any]) -> NDArray[np.int8]:
-    """A lasting view of a tensor. The interpreter refuses to run while one of its own views lives.
-
-    That guards against tensors that move, which only those of a changing shape do.
-    """
-    view = interpreter.tensor(details["index"])()
-    if view.dtype != np.int8 or -1 in details["shape_signature"]:
-        raise ValueError("its input and output are not int8 tensors of a fixed shape")
-    memory = (ctypes.c_int8 * view.size).from_address(view.ctypes.data)
-    return np.frombuffer(memory, np.int8).reshape(view.shape)
 
 
 def _onnx_engine(session: Any) -> Engine:

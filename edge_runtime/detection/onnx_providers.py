@@ -46,9 +46,8 @@ def onnx_options(provider: str) -> Any:
 def onnx_session(model: bytes, provider: str, cache: Path | None) -> Any:
     import onnxruntime
 
-    options, settings = onnx_options(provider), {}
-    if provider == "tensorrt":
-        settings = {"trt_int8_enable": True, **_cache_settings(model, cache)}
+    options = onnx_options(provider)
+    settings = _tensorrt_settings(model, cache) if provider == "tensorrt" else {}
     session = onnxruntime.InferenceSession(model, options, providers=[(_NAMES[provider], settings)])
     session.disable_fallback()
     if (running := session.get_providers()[0]) != _NAMES[provider]:
@@ -68,15 +67,14 @@ def prune_cache(cache: Path, bundles_sha256: Iterable[str]) -> None:
             shutil.rmtree(folder)
 
 
-def _cache_settings(model: bytes, cache: Path | None) -> dict[str, Any]:
+def _tensorrt_settings(model: bytes, cache: Path | None) -> dict[str, bool | str]:
     """ONNX Runtime names an engine by its graph alone, so other weights need another folder."""
     import onnxruntime
 
-    if cache is None:
-        return {}
-    folder = cache / hashlib.sha256(model + onnxruntime.__version__.encode()).hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return {}
-    return {"trt_engine_cache_enable": True, "trt_engine_cache_path": str(folder)}
+    settings: dict[str, bool | str] = {"trt_int8_enable": True}
+    if cache is not None:
+        folder = cache / hashlib.sha256(model + onnxruntime.__version__.encode()).hexdigest()[:16]
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            settings |= {"trt_engine_cache_enable": True, "trt_engine_cache_path": str(folder)}
+    return settings

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from edge_runtime.device.program import Device
 from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.drift import DriftFilter
-from edge_runtime.wearing.acquisition.recent_signal import Recent
+from edge_runtime.wearing.acquisition.recent_signal import RecentSignal
 from edge_runtime.wearing.alerts import Gpio, Kind, Outbox
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
@@ -68,7 +68,7 @@ class Wearable:
         amplifier = Amplifier(setup.port, setup.format, inputs, setup.baud)
         self._amplifier = held.enter_context(closing(amplifier))
         self._quality, self._steadied = Quality(inputs, amplifier.rail_uv), DriftFilter(inputs)
-        self._recent = Recent(inputs)
+        self._recent = RecentSignal(inputs)
         self._signals = held.enter_context(closing(Gpio(alerts, self._press, alive=self._alive)))
         diary.note(self._condition)
 

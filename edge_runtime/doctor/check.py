@@ -1,23 +1,30 @@
 """One finding of the doctor, and how the findings are printed."""
 
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, TypedDict, get_args
 
 Result = Literal["pass", "warn", "fail", "unknown"]
 
 
-@dataclass(frozen=True)
-class Check:
+class Check(TypedDict):
     """What the system does not offer is "unknown", never "pass"."""
 
     name: str
     result: Result
     text: str
-    advice: str | None = None
+    advice: str | None
 
 
-def console_text(result: dict[str, Any]) -> str:
+class Examination(TypedDict):
+    passed: bool
+    checks: list[Check]
+
+
+def found(name: str, result: Result, text: str, advice: str | None = None) -> Check:
+    return {"name": name, "result": result, "text": text, "advice": advice}
+
+
+def console_text(result: Examination) -> str:
     checks = result["checks"]
     width = max(len(check["name"]) for check in checks)
     lines = []

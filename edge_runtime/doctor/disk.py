@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge_runtime.bundle.file import BUNDLE
-from edge_runtime.doctor.check import Check
+from edge_runtime.doctor.check import Check, found
 from edge_runtime.system.machine import Account, Machine, user_text
 
 _NEEDED_BYTES = 3 * BUNDLE.max_bytes  # Two slots and an upload.
@@ -35,45 +35,45 @@ def disk_checks(machine: Machine, state: Path, account: Account | None) -> list[
 def _writable(machine: Machine, state: Path, nearest: Path, account: Account | None) -> Check:
     user = user_text(account)
     if not machine.path(nearest).is_dir():
-        return Check("state", "fail", f"{nearest} is not a folder", "Choose another --state.")
+        return found("state", "fail", f"{nearest} is not a folder", "Choose another --state.")
     if nearest != state:
         if account is None and machine.may_write(nearest, None):
-            return Check("state", "pass", f"{state} does not exist yet, and {user} may make it")
+            return found("state", "pass", f"{state} does not exist yet, and {user} may make it")
         advice = "Install the kit, or name the device's folder with --state."
-        return Check("state", "warn", f"{state} does not exist, and {user} may not make it", advice)
+        return found("state", "warn", f"{state} does not exist, and {user} may not make it", advice)
     if machine.may_write(state, account):
-        return Check("state", "pass", f"{user} may write to {state}")
+        return found("state", "pass", f"{user} may write to {state}")
     advice = (
         f"Run `sudo chown -R {account.name if account else '$USER'} {state}`, and check its mode."
     )
-    return Check("state", "fail", f"{user} may not write to {state}", advice)
+    return found("state", "fail", f"{user} may not write to {state}", advice)
 
 
 def _space(machine: Machine, folder: Path) -> Check:
     try:
         free = shutil.disk_usage(machine.path(folder)).free
     except OSError as error:
-        return Check("space", "unknown", f"{folder} does not tell ({error.strerror})")
+        return found("space", "unknown", f"{folder} does not tell ({error.strerror})")
     text = (
         f"{free >> 20} MiB free; three bundles of the largest size take {_NEEDED_BYTES >> 20} MiB"
     )
     if free >= _NEEDED_BYTES:
-        return Check("space", "pass", text)
-    return Check("space", "warn" if free >= BUNDLE.max_bytes else "fail", text, "Free some space.")
+        return found("space", "pass", text)
+    return found("space", "warn" if free >= BUNDLE.max_bytes else "fail", text, "Free some space.")
 
 
 def _persistence(machine: Machine, state: Path) -> Check:
     mount = _mount_of(machine, state)
     if mount is None:
-        return Check("storage", "unknown", "the kernel does not list its mounts")
+        return found("storage", "unknown", "the kernel does not list its mounts")
     where = f"{mount.point} ({mount.kind})"
     if "ro" in mount.options:
-        return Check("storage", "fail", f"{where} is read-only, so no flash can be stored", _MOVE)
+        return found("storage", "fail", f"{where} is read-only, so no flash can be stored", _MOVE)
     if mount.kind in _IN_MEMORY or _overlays_memory(machine, mount):
-        return Check("storage", "fail", f"{where} is in memory: a reboot undoes a flash", _MOVE)
+        return found("storage", "fail", f"{where} is in memory: a reboot undoes a flash", _MOVE)
     if "overlay" in mount.kind:
-        return Check("storage", "warn", f"{where} may not keep a flash over a reboot", _MOVE)
-    return Check("storage", "pass", f"{where} is writable, and not in memory")
+        return found("storage", "warn", f"{where} may not keep a flash over a reboot", _MOVE)
+    return found("storage", "pass", f"{where} is writable, and not in memory")
 
 
 def _overlays_memory(machine: Machine, mount: _Mount) -> bool:

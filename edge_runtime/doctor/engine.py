@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from edge_runtime.doctor.check import Check
+from edge_runtime.doctor.check import Check, found
 
 _PATIENCE_S = 600  # TensorRT builds its engine at the first load.
 _ADVICE = "Install the engine's build for this CPU and Python, or try another --engine."
@@ -16,7 +16,7 @@ _ADVICE = "Install the engine's build for this CPU and Python, or try another --
 def engine_checks(engine: str, bundle: Path | None, state: Path, *, jetson: bool) -> list[Check]:
     request = {"engine": engine, "state": str(state.absolute()), "jetson": jetson}
     request["bundle"] = bundle and str(bundle.absolute())
-    command = [sys.executable, "-B", "-m", "edge_runtime.doctor.trial", json.dumps(request)]
+    command = [sys.executable, "-B", "-m", "edge_runtime.doctor.engine_child", json.dumps(request)]
     try:
         # From the root folder, where no module of the user's can hide one of ours.
         child = subprocess.run(command, cwd=os.sep, capture_output=True, timeout=_PATIENCE_S)
@@ -24,12 +24,12 @@ def engine_checks(engine: str, bundle: Path | None, state: Path, *, jetson: bool
     except subprocess.TimeoutExpired as error:
         output, fault = error.stdout or b"", f"gave no answer in {_PATIENCE_S} s"
     lines = output.decode(errors="replace").splitlines()
-    checks = [Check(**json.loads(line)) for line in lines if line.startswith('{"name"')]
+    checks: list[Check] = [json.loads(line) for line in lines if line.startswith('{"name"')]
     if fault:
-        done = {check.name for check in checks}
+        done = {check["name"] for check in checks}
         steps = ("engine", "providers", "self-test") if jetson else ("engine", "self-test")
         name = next((step for step in steps if step not in done), "engine exit")
-        checks.append(Check(name, "fail", f"the engine's process {fault}", _ADVICE))
+        checks.append(found(name, "fail", f"the engine's process {fault}", _ADVICE))
     return checks
 
 

@@ -4,7 +4,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from edge_runtime.doctor.check import Check
+from edge_runtime.doctor.check import Check, found
 from edge_runtime.system.machine import Machine
 from edge_runtime.system.sensors import clock_limits, firmware_flags
 
@@ -27,11 +27,11 @@ def _pi(machine: Machine) -> Check:
     if bits is not None:
         return _pi_flags(bits | (alarm or 0))
     if alarm:
-        return Check("throttling", "fail", "now: under-voltage", _POWER)
+        return found("throttling", "fail", "now: under-voltage", _POWER)
     text = "the firmware's flags cannot be read" + (
         "" if alarm is None else "; the voltage is good"
     )
-    return Check("throttling", "unknown", text, "Install vcgencmd, and run the doctor with sudo.")
+    return found("throttling", "unknown", text, "Install vcgencmd, and run the doctor with sudo.")
 
 
 def _ask_firmware(machine: Machine) -> int | None:
@@ -40,8 +40,8 @@ def _ask_firmware(machine: Machine) -> int | None:
         answer = subprocess.run(command, capture_output=True, timeout=5).stdout
     except (OSError, subprocess.TimeoutExpired):
         return None
-    found = re.search(rb"throttled=(0x[0-9a-fA-F]+)", answer)
-    return int(found[1], 16) if found else None
+    flags = re.search(rb"throttled=(0x[0-9a-fA-F]+)", answer)
+    return int(flags[1], 16) if flags else None
 
 
 def _voltage_alarm(machine: Machine) -> int | None:
@@ -58,9 +58,9 @@ def _pi_flags(bits: int) -> Check:
         if (flags := [flag for bit, flag in enumerate(_PI_FLAGS, first) if bits >> bit & 1])
     ]
     if not parts:
-        return Check("throttling", "pass", "the firmware reports no under-voltage or throttling")
+        return found("throttling", "pass", "the firmware reports no under-voltage or throttling")
     advice = _POWER if bits & 0x10001 else _COOLING
-    return Check("throttling", "fail" if bits & 1 else "warn", "; ".join(parts), advice)
+    return found("throttling", "fail" if bits & 1 else "warn", "; ".join(parts), advice)
 
 
 def _linux(machine: Machine) -> Check:
@@ -69,15 +69,15 @@ def _linux(machine: Machine) -> Check:
     counters = machine.glob("/sys/class/hwmon/*/oc[0-9]_event_cnt")
     counts = [count for count in map(machine.number, counters) if count is not None]
     if active := [kind for kind, state in limits.items() if state]:
-        return Check("throttling", "warn", f"now: slowed by {', '.join(active)}", _COOLING)
+        return found("throttling", "warn", f"now: slowed by {', '.join(active)}", _COOLING)
     if any(counts):
         text = f"since the boot: {sum(counts)} over-current or under-voltage events"
-        return Check("throttling", "warn", text, "Check the supply, or lower the nvpmodel mode.")
+        return found("throttling", "warn", text, "Check the supply, or lower the nvpmodel mode.")
     seen = ["no thermal limit on the clocks now"] if limits else []
     seen += ["no supply alarm since the boot"] if counts else []
     if not seen:
-        return Check("throttling", "unknown", "the kernel does not report it")
-    return Check("throttling", "pass", ", ".join(seen))
+        return found("throttling", "unknown", "the kernel does not report it")
+    return found("throttling", "pass", ", ".join(seen))
 
 
 def _temperature(machine: Machine) -> Check:
@@ -87,16 +87,16 @@ def _temperature(machine: Machine) -> Check:
         if (millidegrees := machine.number(zone / "temp")) is not None
     ]
     if not zones:
-        return Check("temperature", "unknown", "no thermal zone can be read")
+        return found("temperature", "unknown", "no thermal zone can be read")
     margins = [(limit - now, now, limit, name) for now, limit, name in zones if limit is not None]
     if not margins:
         hottest = max(zone[0] for zone in zones)
-        return Check("temperature", "unknown", f"{hottest:.0f} °C, with no limit stated")
+        return found("temperature", "unknown", f"{hottest:.0f} °C, with no limit stated")
     margin, now, limit, name = min(margins)
     text = f"{name} is at {now:.0f} °C, and its first limit at {limit:.0f} °C"
     if margin <= 0:
-        return Check("temperature", "warn", text, _COOLING)
-    return Check("temperature", "pass", text)
+        return found("temperature", "warn", text, _COOLING)
+    return found("temperature", "pass", text)
 
 
 def _limit_c(machine: Machine, zone: Path) -> float | None:

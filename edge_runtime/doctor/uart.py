@@ -4,7 +4,7 @@ import re
 import stat
 from pathlib import Path
 
-from edge_runtime.doctor.check import Check
+from edge_runtime.doctor.check import Check, found
 from edge_runtime.system.machine import Account, Machine, user_text
 
 _RASPI_CONFIG = (
@@ -17,16 +17,16 @@ _PL011 = "For the PL011 on pins 8 and 10, add dtoverlay=disable-bt to config.txt
 def uart_checks(machine: Machine, link: str | None, account: Account | None) -> list[Check]:
     link = link or _header_port(machine)
     if link is None:
-        return [Check("port", "unknown", "this machine has no known UART", "Name one with --link.")]
+        return [found("port", "unknown", "this machine has no known UART", "Name one with --link.")]
     if link == "pty" or "://" in link:
-        return [Check("port", "unknown", f"{link} is no device of this machine")]
+        return [found("port", "unknown", f"{link} is no device of this machine")]
     port = machine.resolve(Path(link).absolute())
     try:
         checks = [_port(machine, link, port, account)]
     except PermissionError:
-        return [Check("port", "unknown", f"this user may not look at {link}", "Use sudo.")]
+        return [found("port", "unknown", f"this user may not look at {link}", "Use sudo.")]
     except OSError:
-        return [Check("port", "fail", f"{link} does not exist", _how_to_enable(machine, link))]
+        return [found("port", "fail", f"{link} does not exist", _how_to_enable(machine, link))]
     tty = str(port).removeprefix("/dev/")
     checks += [_console(machine, tty), _login(machine, tty)]
     if machine.is_pi and tty.startswith(("ttyS", "ttyAMA")):
@@ -59,39 +59,39 @@ def _port(machine: Machine, link: str, port: Path, account: Account | None) -> C
     status = machine.path(port).stat()
     name = link if link == str(port) else f"{link} ({port})"
     if stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode):
-        return Check("port", "fail", f"{name} is not a device", "Name a serial port with --link.")
+        return found("port", "fail", f"{name} is not a device", "Name a serial port with --link.")
     if machine.may_write(port, account):
-        return Check("port", "pass", f"{name} may be opened by {user_text(account)}")
+        return found("port", "pass", f"{name} may be opened by {user_text(account)}")
     group, user = machine.group_name(status.st_gid), account.name if account else "$USER"
     advice = f"Run `sudo usermod -aG {group} {user}`, then log in or start the service again."
     if status.st_mode & 0o060 != 0o060 or status.st_gid == 0:
         advice = "Turn off any login on it, or give it to the group dialout with a udev rule."
-    return Check("port", "fail", f"{name} may not be opened by {user_text(account)}", advice)
+    return found("port", "fail", f"{name} may not be opened by {user_text(account)}", advice)
 
 
 def _console(machine: Machine, tty: str) -> Check:
     command_line, active = machine.read("/proc/cmdline"), machine.read("/proc/consoles")
     if not command_line and not active:
-        return Check("console", "unknown", "the kernel does not list its consoles")
+        return found("console", "unknown", "the kernel does not list its consoles")
     names = re.findall(r"(?:^|\s)console=([^,\s]+)", command_line)
     names += re.findall(r"^\S+", active, re.MULTILINE)
     if not any(_is_port(machine, name, tty) for name in names):
-        return Check("console", "pass", f"the kernel does not print to {tty}")
+        return found("console", "pass", f"the kernel does not print to {tty}")
     advice = _RASPI_CONFIG if machine.is_pi else f"Take console={tty} off the kernel command line."
-    return Check("console", "fail", f"the kernel prints its messages to {tty}", advice)
+    return found("console", "fail", f"the kernel prints its messages to {tty}", advice)
 
 
 def _login(machine: Machine, tty: str) -> Check:
     if unit := _running_login(machine, tty):
-        return Check("login", "fail", f"a login prompt runs on {tty}", _how_to_stop(unit))
+        return found("login", "fail", f"a login prompt runs on {tty}", _how_to_stop(unit))
     for link in machine.glob("/etc/systemd/system/*.wants/*getty@*.service"):
         masked = machine.path(link.parents[1] / link.name).resolve() == Path("/dev/null")
         if _is_port(machine, link.stem.partition("@")[2], tty) and not masked:
             text = f"a login prompt starts on {tty} at the next boot"
-            return Check("login", "fail", text, _how_to_stop(link.name))
+            return found("login", "fail", text, _how_to_stop(link.name))
     if not machine.read("/proc/1/cmdline"):
-        return Check("login", "unknown", "other users' processes are hidden", "Use sudo.")
-    return Check("login", "pass", f"no login prompt runs on {tty}")
+        return found("login", "unknown", "other users' processes are hidden", "Use sudo.")
+    return found("login", "pass", f"no login prompt runs on {tty}")
 
 
 def _running_login(machine: Machine, tty: str) -> str | None:
@@ -119,15 +119,15 @@ def _is_port(machine: Machine, name: str, tty: str) -> bool:
 def _pi_uart(machine: Machine, tty: str) -> Check:
     if machine.is_pi5:
         if tty == "ttyAMA10":
-            return Check("uart", "warn", f"{tty} is the three-pin debug connector", _PI5_HEADER)
+            return found("uart", "warn", f"{tty} is the three-pin debug connector", _PI5_HEADER)
         if tty == "ttyS0":
-            return Check("uart", "warn", f"{tty} is none of the header's UARTs", _PI5_HEADER)
+            return found("uart", "warn", f"{tty} is none of the header's UARTs", _PI5_HEADER)
     elif tty in ("ttyS0", "ttyAMA0") and not _is_port(machine, "serial0", tty):
         text = f"{tty} is not /dev/serial0, the UART on pins 8 and 10, and may serve Bluetooth"
-        return Check("uart", "warn", text, f"Use /dev/serial0. {_PL011}")
+        return found("uart", "warn", text, f"Use /dev/serial0. {_PL011}")
     elif tty == "ttyS0":
         text = f"{tty} is the mini UART, whose small buffer can lose bytes at a high baud rate"
-        return Check("uart", "warn", text, _PL011)
+        return found("uart", "warn", text, _PL011)
     if not tty.startswith("ttyAMA"):
-        return Check("uart", "unknown", f"{tty} is none of the Pi's own UARTs")
-    return Check("uart", "pass", f"{tty} is a PL011")
+        return found("uart", "unknown", f"{tty} is none of the Pi's own UARTs")
+    return found("uart", "pass", f"{tty} is a PL011")

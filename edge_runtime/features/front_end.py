@@ -13,6 +13,7 @@ from edge_runtime.features.resampling import Resampler
 from edge_runtime.features.spectra import RATE_HZ
 from edge_runtime.features.transforms import TRANSFORMS, Transform, frame_shape
 from edge_runtime.features.windows import Windower
+from edge_runtime.system.formats import from_json
 from firmware_bridge.protocol.messages import SignalFormat
 
 _MAX_CONTEXT_S = 600
@@ -35,7 +36,7 @@ class FrontEndSpec:
         """The features of a second without a past, whose own frame stands in for the others."""
         return np.tile(frame, (1, self.context_s, 1))
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         return {
             "channels": self.channels,
             "rate_hz": RATE_HZ,
@@ -45,14 +46,14 @@ class FrontEndSpec:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "FrontEndSpec":
-        options = {name: _as_tuples(value) for name, value in fields["transform"].items()}
-        kind = options.pop("kind")
+        kind = fields["transform"]["kind"]
         if kind not in TRANSFORMS or fields["rate_hz"] != RATE_HZ:
             raise ValueError(f"this release has no front end {kind!r} at {fields['rate_hz']} Hz")
         context_s = fields.get("context_s", 1)  # Format 1 has none.
         if context_s not in range(1, _MAX_CONTEXT_S + 1):
             raise ValueError(f"its context of {context_s} s is out of range")
-        return cls(tuple(map(str, fields["channels"])), TRANSFORMS[kind](**options), int(context_s))
+        transform = from_json(TRANSFORMS[kind], fields["transform"], "transform")
+        return cls(tuple(map(str, fields["channels"])), transform, int(context_s))
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,3 @@ class FrontEnd:
             features = self._spec.first_features(features)
         self._newest = second, features
         return self._newest
-
-
-def _as_tuples(value: Any) -> Any:
-    return tuple(map(_as_tuples, value)) if isinstance(value, list) else value

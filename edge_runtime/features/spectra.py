@@ -7,12 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.features.kernels import operand, rfft
-
 RATE_HZ = 256
 """The rate at which transforms work. With one-second frames, bin k is k Hz."""
 
-_TO_MICROVOLTS = operand(2 / RATE_HZ)
+_TO_MICROVOLTS = np.float32(2 / RATE_HZ)
 
 
 @dataclass(frozen=True)
@@ -126,12 +124,12 @@ class Bands:
 
 def _bins(frames: NDArray[np.float32], max_hz: int) -> NDArray[np.complex64]:
     """From 1 Hz. In float64, so that machines that round differently still give the same bins."""
-    return rfft(frames.astype(np.float64))[..., 1 : max_hz + 1].astype(np.complex64, "C")
+    return np.fft.rfft(frames.astype(np.float64))[..., 1 : max_hz + 1].astype(np.complex64, "C")
 
 
 def _log_above(floor_uv: float, amplitude: NDArray[np.float32]) -> NDArray[np.float32]:
     """In place."""
-    amplitude += operand(floor_uv)
+    amplitude += floor_uv
     return np.log(amplitude, amplitude)
 
 

@@ -28,7 +28,7 @@ class Windower:
         self.position = 0
         self._rate_hz = rate_hz
         self._history = history
-        self._second, self._first, self._end = 0, -history, second_start(1, rate_hz)
+        self._begin_at(0)
         self._blocks: list[NDArray[Any]] = []
 
     def push(self, block: NDArray[Any], first_sample: int) -> list[tuple[int, NDArray[Any]]]:
@@ -51,9 +51,7 @@ class Windower:
             else:
                 samples = held[begin : end - origin]
             windows.append((self._second, samples))
-            self._second += 1
-            self._first = end - self._history
-            self._end = second_start(self._second + 1, self._rate_hz)
+            self._begin_at(self._second + 1)
         self._blocks = [held[max(self._first - origin, 0) :]] if self._first < position else []
         return windows
 

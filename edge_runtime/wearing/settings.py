@@ -8,6 +8,7 @@ from pathlib import Path
 from edge_runtime.wearing.acquisition.input_map import InputMap, read_map
 from edge_runtime.wearing.alerts import AlertSettings, read_alert_settings
 from edge_runtime.wearing.page.address import Address
+from firmware_bridge.amplifiers import FORMATS
 from firmware_bridge.errors import InputError
 
 DEFAULT_PAGE = "8080"
@@ -41,7 +42,7 @@ class WornSettings:
         if format is None or map is None:
             raise InputError(
                 "--amplifier needs --amplifier-format and --amplifier-map.\n"
-                "Give cyton or csv, and a TOML file with rate_hz and inputs."
+                f"Give {' or '.join(FORMATS)}, and a TOML file with rate_hz and inputs."
             )
         if keep_days is not None and record is None:
             raise InputError("--keep-days is for recordings, and none are made.\nAdd --record DIR.")

@@ -5,19 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.decoding import Stretch
+from firmware_bridge.amplifiers.interface import AmplifierFormat, Decoder, EmulatedBoard, Segment
 
 _MAX_LINE_BYTES = 16384
 _MAX_UV = 1e8
 _AGREEING_LINES = 8
 
 
-def encode(microvolts: NDArray[np.float32]) -> bytes:
-    line = b",".join([b"%.3f"] * microvolts.shape[1]) + b"\n"
-    return b"".join(line % tuple(row) for row in microvolts.tolist())
+class CsvBoard(EmulatedBoard):
+    def encode(self, microvolts: NDArray[np.float32]) -> bytes:
+        line = b",".join([b"%.3f"] * microvolts.shape[1]) + b"\n"
+        return b"".join(line % tuple(row) for row in microvolts.tolist())
 
 
-class CsvDecoder:
+class CsvDecoder(Decoder):
     """Gives the columns numbered `used`, of lines that have exactly `listed`.
 
     Its length is all that tells a whole line from a cut one. The first line may be cut inside its
@@ -26,17 +27,12 @@ class CsvDecoder:
 
     def __init__(self, listed: int, used: Sequence[int]) -> None:
         self._listed, self._used = listed, list(used)
-        self.rail_uv: float | None = None
-        self.start_commands = self.stop_commands = b""
-        self.counter_span = 1
-        self.other_inputs: int | None = None
-        self.stray_bytes = 0
         self._unfinished = b""
         self._cut: bool | None = None
         self._lost: int | None = None
         self._odd_width = self._odd_lines = 0
 
-    def feed(self, data: bytes) -> list[Stretch]:
+    def feed(self, data: bytes) -> list[Segment]:
         groups: list[tuple[int | None, list[list[float]]]] = []
         self.stray_bytes += len(data)
         for line in self._lines(data):
@@ -49,7 +45,7 @@ class CsvDecoder:
             groups[-1][1].append(row)
             self._lost = self.stray_bytes = self._odd_lines = 0
             self.other_inputs = None
-        return [Stretch(lost, np.array(rows, np.float32)) for lost, rows in groups]
+        return [Segment(lost, np.array(rows, np.float32)) for lost, rows in groups]
 
     def _lines(self, data: bytes) -> list[bytes]:
         if self._cut is None:
@@ -91,3 +87,6 @@ def _fields(line: bytes) -> list[bytes]:
     if b"," in line and (b"\t" not in line or b",\t" in line):
         return line.removesuffix(b",").split(b",")
     return line.replace(b",", b".").split()
+
+
+FORMAT = AmplifierFormat(CsvDecoder, lambda inputs: CsvBoard())

@@ -24,7 +24,7 @@ class _Opened:
     was_idle: bool
 
 
-class Wire:
+class AmplifierPort:
     """Opening and closing may take seconds, so a thread does both.
 
     `failure` says why the port is not open, in the words of a LinkError.
@@ -36,8 +36,8 @@ class Wire:
         self._port: serial.SerialBase | None = None
         self._opened: queue.SimpleQueue[_Opened] = queue.SimpleQueue()
         self._tried, self._dropped, self._closed = (threading.Event() for _ in range(3))
-        self._failover = threading.Thread(target=self._keep, name="amplifier port", daemon=True)
-        self._failover.start()
+        self._opener = threading.Thread(target=self._stay_open, name="amplifier port", daemon=True)
+        self._opener.start()
         self._tried.wait(_FIRST_TRY_S)
 
     @property
@@ -89,9 +89,9 @@ class Wire:
         self._port = None
         self._closed.set()
         self._dropped.set()
-        self._failover.join(_FIRST_TRY_S)
+        self._opener.join(_FIRST_TRY_S)
 
-    def _keep(self) -> None:
+    def _stay_open(self) -> None:
         while not self._closed.is_set():
             try:
                 with suppress(OSError), open_port(self.name, self._baud, exclusive=True) as port:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from firmware_bridge.amplifiers import FORMATS_HELP
 from ictalink.arguments.common import (
     DATA,
     Parser,
@@ -42,7 +43,7 @@ def add_device(commands: Any) -> None:
 def add_amplifier(commands: Any) -> None:
     play = add_command(commands, "amplifier", "play recordings as an EEG amplifier on a pty")
     play.add_argument("data", metavar="DATA", help=f"{DATA}, or one file")
-    play.add_argument("--format", metavar="cyton|csv", required=True, help="what to send")
+    play.add_argument("--format", metavar="NAME", required=True, help=FORMATS_HELP)
     inputs = "play the inputs of this amplifier map (default: the recording's; prints their map)"
     play.add_argument("--map", metavar="FILE", help=inputs)
     play.add_argument("--patient", metavar="P", help="needed if DATA holds several")
@@ -118,7 +119,7 @@ def add_collect(commands: Any) -> None:
 def _worn_options(parser: Parser) -> None:
     worn = parser.add_argument_group("worn by a patient")
     worn.add_argument("--amplifier", metavar="PORT", help="the EEG amplifier's serial port")
-    worn.add_argument("--amplifier-format", metavar="cyton|csv", help="what it sends")
+    worn.add_argument("--amplifier-format", metavar="NAME", help=FORMATS_HELP)
     worn.add_argument("--amplifier-map", metavar="FILE", help="TOML with rate_hz and inputs")
     worn.add_argument("--amplifier-baud", metavar="N", type=int, help="(default: 115200)")
     worn.add_argument("--record", metavar="DIR", help="write EDF+ there, in hourly files")

@@ -8,9 +8,7 @@ from pathlib import Path
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.engines import installed_engines
 from edge_runtime.features.spectra import Bands, BandStft, Fft
-
-OURS, OURS_COMPRESSED, FLOOR = "ictalink", "ictalink_compressed", "engine_floor"
-TORCH, STATIC = "torch_scipy", "onnxruntime_static"
+from ictalink.benchmark.results import FLOOR, OURS, OURS_COMPRESSED, STATIC, TORCH
 
 SAMPLES = [
     Path(__file__).parent / "bundles" / f"{name}.ictal" for name in ("zhou", "stft", "compact")

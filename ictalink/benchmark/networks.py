@@ -3,13 +3,14 @@
 import logging
 import warnings
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
 
 import torch
 
 from edge_runtime.bundle.file import BundleFile
-from ictalink.benchmark.cases import TORCH, Case
+from ictalink.benchmark.cases import Case
 from ictalink.benchmark.peers import network_path
+from ictalink.benchmark.results import TORCH
 from ictalink_train.models import find_model
 
 _CALIBRATION_WINDOWS = 16
@@ -32,15 +33,11 @@ def _quantize_statically(network: torch.nn.Module, windows: torch.Tensor, path: 
     from onnxruntime import quantization
 
     feeds = ({"features": window.numpy()} for window in windows)
-
-    class Reader:
-        def get_next(self) -> dict[str, Any] | None:
-            return next(feeds, None)
-
+    reader = SimpleNamespace(get_next=lambda: next(feeds, None))
     floats = path.with_suffix(".float")
     logging.disable(logging.WARNING)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         torch.onnx.export(network, (windows[0],), floats, input_names=["features"], dynamo=False)
         quantization.quant_pre_process(floats, floats, skip_symbolic_shape=True)
-        quantization.quantize_static(floats, path, Reader())
+        quantization.quantize_static(floats, path, reader)

@@ -16,7 +16,8 @@ from edge_runtime.features.front_end import FrontEndSpec
 from edge_runtime.features.spectra import RATE_HZ, Bands, BandStft, Fft
 from firmware_bridge.protocol.framing import FrameParser
 from firmware_bridge.protocol.messages import SignalFormat, unpack_samples
-from ictalink.benchmark.cases import TORCH, Case
+from ictalink.benchmark.cases import Case
+from ictalink.benchmark.results import TORCH
 
 Array = NDArray[np.float32]
 

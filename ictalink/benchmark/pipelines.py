@@ -10,7 +10,8 @@ from edge_runtime.bundle.file import BundleFile
 from edge_runtime.features.spectra import RATE_HZ, Bands, BandStft, Fft
 from firmware_bridge.protocol.framing import FrameParser
 from firmware_bridge.protocol.messages import COMPRESSED, PLAIN, unpack_samples
-from ictalink.benchmark.cases import FLOOR, OURS, OURS_COMPRESSED, Case
+from ictalink.benchmark.cases import Case
+from ictalink.benchmark.results import FLOOR, OURS, OURS_COMPRESSED
 from ictalink.benchmark.stream import Stream
 
 Pipeline = Callable[[bytes], object]

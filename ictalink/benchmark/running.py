@@ -1,4 +1,4 @@
-"""Run the trials, each in a fresh process with one thread, and gather their figures."""
+"""Run the measurements, each in a fresh process with one thread, and gather their figures."""
 
 import json
 import logging
@@ -17,27 +17,29 @@ from typing import Any
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.engines import choose_engine
+from edge_runtime.system.formats import Format
 from edge_runtime.system.telemetry import board_model
 from firmware_bridge.errors import CheckError
 from ictalink.benchmark.cases import Case, cases
+from ictalink.benchmark.results import Benchmark, CaseName, Row, Skipped
 from ictalink.version import __version__
 
-FORMAT = "ictalink-bench/1"
+FORMAT = Format("bench", 1)
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 log = logging.getLogger("ictalink")
 
 
-def run_bench(bundles: Sequence[Path], repeats: int) -> dict[str, Any]:
-    rows, skipped = [], []
+def run_bench(bundles: Sequence[Path], repeats: int) -> Benchmark:
+    rows, skipped = list[Row](), list[Skipped]()
     for bundle in bundles:
         LoadedModel(BundleFile.read(bundle), choose_engine())  # Its errors are best told here.
         listed = list(cases(bundle))
         skipped += [{**_name(case), "reason": reason} for case, reason in listed if reason]
         rows += _measure([case for case, reason in listed if not reason], repeats)
     return {
-        "format": FORMAT,
+        "format": str(FORMAT),
         "machine": {
             "architecture": platform.machine(),
             "board": board_model(),
@@ -50,28 +52,39 @@ def run_bench(bundles: Sequence[Path], repeats: int) -> dict[str, Any]:
     }
 
 
-def _measure(chosen: Sequence[Case], repeats: int) -> list[dict[str, Any]]:
+def _measure(chosen: Sequence[Case], repeats: int) -> list[Row]:
     log.info("Measuring %s in %d pipelines.", chosen[0].model, len(chosen))
     with tempfile.TemporaryDirectory(prefix="ictalink-bench-") as folder:
-        windows = _trial(folder, "time", repeats, [asdict(case) for case in chosen])
+        windows = _in_a_child(folder, "time", repeats, [asdict(case) for case in chosen])
         turns = [[_start(folder, case) for case in chosen] for _ in range(repeats)]
-    rows = []
-    for case, times, starts in zip(chosen, windows, zip(*turns, strict=True), strict=True):
-        seconds, megabytes = zip(*starts, strict=True)
-        rss_mb = None if None in megabytes else round(statistics.median(megabytes), 1)
-        startup_s = round(statistics.median(seconds), 3)
-        rows.append({**_name(case), **times, "rss_mb": rss_mb, "startup_s": startup_s})
-    return rows
+    return list(map(_row, chosen, windows, zip(*turns, strict=True)))
+
+
+def _row(case: Case, window_us: list[float], starts: Sequence[tuple[float, Any]]) -> Row:
+    seconds, megabytes = zip(*starts, strict=True)
+    return Row(
+        **_name(case),
+        window_us_p50=window_us[0],
+        window_us_p99=window_us[1],
+        rss_mb=None if None in megabytes else round(statistics.median(megabytes), 1),
+        startup_s=round(statistics.median(seconds), 3),
+    )
 
 
 def _start(folder: str, case: Case) -> tuple[float, float | None]:
     began = time.monotonic()
-    told = _trial(folder, "start", asdict(case))
+    told = _in_a_child(folder, "start", asdict(case))
     return told["decided_at"] - began, told["rss_mb"]
 
 
-def _trial(folder: str, job: str, *values: Any) -> Any:
-    command = [sys.executable, "-m", "ictalink.benchmark.trial", job, *map(json.dumps, values)]
+def _in_a_child(folder: str, job: str, *values: Any) -> Any:
+    command = [
+        sys.executable,
+        "-m",
+        "ictalink.benchmark.measuring_child",
+        job,
+        *map(json.dumps, values),
+    ]
     environment = os.environ | _ONE_THREAD
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     if done.returncode:
@@ -83,5 +96,5 @@ def _trial(folder: str, job: str, *values: Any) -> Any:
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def _name(case: Case) -> dict[str, str]:
+def _name(case: Case) -> CaseName:
     return {"model": case.model, "pipeline": case.pipeline, "engine": case.engine}

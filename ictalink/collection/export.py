@@ -10,7 +10,7 @@ from edge_runtime import InputError
 from edge_runtime.system.files import write_files
 from edge_runtime.wearing.diary.runs import Run, find_runs
 from edge_runtime.wearing.recording.edf import Header
-from edge_runtime.wearing.recording.folder import Stored, find_files
+from edge_runtime.wearing.recording.folder import RecordingFile, find_files
 from ictalink.collection import layout, page
 from ictalink.collection.destination import Destination
 from ictalink.collection.labels import label_files
@@ -23,7 +23,7 @@ log = logging.getLogger("ictalink")
 
 @dataclass(frozen=True)
 class _Source:
-    stored: Stored
+    stored: RecordingFile
     header: Header
     records: int
 
@@ -93,7 +93,7 @@ def _find_sources(
         )
     earlier = layout.exported_files(destination.folder, destination.patient)
     candidates = [file for file in stored if file.run in runs]
-    candidates += [Stored(number, "", path) for number, path in earlier]
+    candidates += [RecordingFile(number, "", path) for number, path in earlier]
     best: dict[tuple[str, int], _Source] = {}
     for source in _readable(candidates, warnings):
         key = source.header.run, source.stored.number
@@ -102,7 +102,7 @@ def _find_sources(
     return [best[key] for key in sorted(best)]
 
 
-def _readable(files: Sequence[Stored], warnings: list[str]) -> Iterator[_Source]:
+def _readable(files: Sequence[RecordingFile], warnings: list[str]) -> Iterator[_Source]:
     for stored in files:
         try:
             source = _Source(stored, *stored.read_header())

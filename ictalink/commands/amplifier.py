@@ -19,17 +19,17 @@ def amplifier(
     symlink: StrPath | None = None,
     rate: float | None = None,
 ) -> None:
-    """Play recordings as a "cyton" or "csv" amplifier on a new pty, whose name is logged."""
+    """Play recordings as an amplifier of that `format` on a new pty, whose name is logged."""
     from edge_runtime.wearing.acquisition.input_map import read_map
-    from firmware_bridge.amplifiers.decoding import require_format
+    from firmware_bridge.amplifiers import find_format
     from hil_tests.targets.amplifier.playing import play
-    from hil_tests.targets.amplifier.programme import Programme, choose_files, own_map
+    from hil_tests.targets.amplifier.playlist import Playlist, choose_files, own_map
 
-    require_format(format)
+    find_format(format)
     files = choose_files(Path(data), patient=patient, records=records, rate_hz=rate)
     inputs = own_map(files[0], format) if map is None else read_map(Path(map), format)
     play(
-        Programme(files, inputs, loop=loop),
+        Playlist(files, inputs, loop=loop),
         format,
         speed=float(speed),
         symlink=None if symlink is None else Path(symlink),

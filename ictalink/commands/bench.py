@@ -2,15 +2,15 @@
 
 from json import dumps
 from pathlib import Path
-from typing import Any
 
+from ictalink.benchmark.results import Benchmark
 from ictalink.commands.entry import StrPath, command
 
 
 @command
 def bench(
     *, bundle: StrPath | None = None, json: StrPath | None = None, repeats: int = 3
-) -> dict[str, Any]:
+) -> Benchmark:
     """Measure `bundle`, or samples of three models, beside the peers that are installed.
 
     Returns the figures, and writes them to the file `json`.

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+from edge_runtime.doctor.check import Examination
 from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands.device import worn_setup
 from ictalink.commands.entry import StrPath, command
@@ -66,9 +66,9 @@ def doctor(
     state: StrPath | None = None,
     bundle: StrPath | None = None,
     engine: str = "auto",
-) -> dict[str, Any]:
+) -> Examination:
     """Check the machine that this runs on. Returns `passed` and the `checks`."""
-    from edge_runtime.doctor import examine
+    from edge_runtime.doctor.examination import examine
 
     return examine(
         link=link,

@@ -3,14 +3,13 @@
 import logging
 import math
 import time
+from functools import partial
 
 from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.input_map import InputMap
-from edge_runtime.wearing.acquisition.sample_numbering import Timeline
-from firmware_bridge.amplifiers.csv import CsvDecoder
-from firmware_bridge.amplifiers.cyton import CytonDecoder
-from firmware_bridge.amplifiers.decoding import BAUD, Decoder, require_format
-from firmware_bridge.amplifiers.port import Wire
+from edge_runtime.wearing.acquisition.sample_numbering import SampleNumbering
+from firmware_bridge.amplifiers import find_format
+from firmware_bridge.amplifiers.port import AmplifierPort
 
 _SILENT_S = 1.5
 _BROKEN_S = 5
@@ -28,62 +27,59 @@ class Amplifier:
     """Call `poll` about ten times a second, and again at once while `behind` is true."""
 
     def __init__(self, port: str, format: str, inputs: InputMap, baud: int | None = None) -> None:
-        require_format(format)
+        kind = find_format(format)
+        self._new_decoder = partial(kind.decoder, len(inputs.inputs), inputs.used)
         self._format, self._inputs = format, inputs
         self._decoder = self._new_decoder()
         self.rail_uv = self._decoder.rail_uv
         self.behind = False
-        self._wire = Wire(port, baud or BAUD)
-        self._connected_at = time.monotonic()
-        self._timeline = Timeline(inputs.rate_hz, self._decoder.counter_span, self._connected_at)
+        self._port = AmplifierPort(port, baud or kind.baud)
+        self._connected_at = now = time.monotonic()
+        self._numbering = SampleNumbering(inputs.rate_hz, self._decoder.counter_span, now)
         self._bytes_at = self._samples_at = self._commanded_at = -math.inf
         self._commands = b""
         self._slow = self._warned_of_speed = False
         self._failure: str | None = None
-        self._connect(self._connected_at)
-        self.problem = self._diagnose(self._connected_at)
+        self._connect(now)
+        self.problem = self._diagnose(now)
         """A sentence for the wearer, as of the last `poll`. None while samples flow."""
 
     @property
     def now_s(self) -> float:
-        return self._timeline.now_s(time.monotonic())
+        return self._numbering.now_s(time.monotonic())
 
     @property
     def samples_lost(self) -> int:
         """Those between the run's first sample and its newest."""
-        return self._timeline.samples_lost
+        return self._numbering.samples_lost
 
     def poll(self) -> list[Block]:
         now = time.monotonic()
         self._connect(now)
-        data = self._wire.read()
+        data = self._port.read()
         self.behind = len(data) >= _FULL_READ_BYTES
-        stretches = self._decoder.feed(data)
+        segments = self._decoder.feed(data)
         if data:
             self._bytes_at = now
-        if not self._wire.connected:
-            stretches += self._decoder.feed(b"")
-        if stretches:
+        if not self._port.connected:
+            segments += self._decoder.feed(b"")
+        if segments:
             self._samples_at = self._bytes_at
-        blocks = self._timeline.push(stretches, self._bytes_at) or self._timeline.release(now)
+        blocks = self._numbering.push(segments, self._bytes_at) or self._numbering.release(now)
         self._revive(now)
         self._judge_pace()
         self.problem = self._diagnose(now)
         return blocks
 
     def close(self) -> None:
-        self._wire.write(self._decoder.stop_commands)
-        self._wire.close()
-
-    def _new_decoder(self) -> Decoder:
-        kind = CytonDecoder if self._format == "cyton" else CsvDecoder
-        return kind(len(self._inputs.inputs), self._inputs.used)
+        self._port.write(self._decoder.stop_commands)
+        self._port.close()
 
     def _connect(self, now: float) -> None:
-        if (failure := self._wire.failure) not in (None, self._failure):
+        if (failure := self._port.failure) not in (None, self._failure):
             log.warning("%s\nWaiting for the amplifier.", failure)
         self._failure = failure
-        if (was_idle := self._wire.connect()) is None:
+        if (was_idle := self._port.connect()) is None:
             return
         self._decoder = self._new_decoder()
         if was_idle:
@@ -96,16 +92,16 @@ class Amplifier:
         silent_s = now - max(self._samples_at, self._connected_at)
         if silent_s > _SILENT_S:
             # A network connection can die without a word.
-            if self._wire.moved() or ("://" in self._wire.name and silent_s > _REDIAL_S):
-                self._wire.drop()
+            if self._port.moved() or ("://" in self._port.name and silent_s > _REDIAL_S):
+                self._port.drop()
             elif not self._commands and now - self._commanded_at > _RESTART_EVERY_S:
                 self._commands = self._decoder.start_commands
         if self._commands and now - self._commanded_at >= _COMMAND_EVERY_S:
-            self._wire.write(self._commands[:1])
+            self._port.write(self._commands[:1])
             self._commands, self._commanded_at = self._commands[1:], now
 
     def _judge_pace(self) -> None:
-        pace = self._timeline.pace or 1
+        pace = self._numbering.pace or 1
         self._slow = pace < (_SLOW_NO_LONGER if self._slow else _SLOW)
         if pace > _FAST and not self._warned_of_speed:
             self._warned_of_speed = True
@@ -116,7 +112,7 @@ class Amplifier:
             )
 
     def _diagnose(self, now: float) -> str | None:
-        if not self._wire.connected:
+        if not self._port.connected:
             return _why_not_connected(self._failure)
         if now - self._samples_at > _SILENT_S:
             return self._why_no_samples(now)
@@ -125,7 +121,7 @@ class Amplifier:
                 f"The amplifier is slower than the {self._inputs.rate_hz:g} samples a second "
                 "that the device is set up for. Ask for the setup to be checked."
             )
-        if self._timeline.broken_s > _BROKEN_S:
+        if self._numbering.broken_s > _BROKEN_S:
             return "Too much of the signal is lost. Check the cable, or bring the amplifier closer."
         return None
 

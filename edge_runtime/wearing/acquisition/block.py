@@ -12,3 +12,7 @@ class Block:
 
     first: int
     microvolts: NDArray[np.float32]
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.microvolts)

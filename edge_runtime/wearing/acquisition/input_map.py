@@ -1,16 +1,13 @@
 """The amplifier map: what is plugged into each input, and how often it is sampled."""
 
 import json
-import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from edge_runtime.features.montage import electrodes
 from edge_runtime.system.toml_files import folded, read_toml, unknown_key
-from firmware_bridge.amplifiers.cyton import BOARD_INPUTS, DAISY_INPUTS, PACKET_RATE_HZ
-from firmware_bridge.amplifiers.decoding import require_format
+from firmware_bridge.amplifiers import find_format
 from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.messages import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SignalFormat
 
@@ -21,8 +18,6 @@ _EDF_LABEL = re.compile(r"[ -~]{1,16}")
 _DASHES = str.maketrans("\u2010\u2011\u2013\u2014\u2212\xa0", "----- ")
 _TWICE_IN_CHB_MIT = ("T8", "P8")
 _EXAMPLE = 'inputs = ["F7", "T7", "P7"]'
-
-log = logging.getLogger("ictalink")
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,7 @@ class InputMap:
 
 
 def read_map(path: Path, format: str) -> InputMap:
-    require_format(format)
+    sample_rate = find_format(format).sample_rate
     table = folded(read_toml(path), path)
     if table.get("version", 1) != 1:
         raise InputError(f"{path} is not a map of version 1.\nUpdate Ictalink, or correct it.")
@@ -55,13 +50,10 @@ def read_map(path: Path, format: str) -> InputMap:
         if key not in _KEYS:
             raise unknown_key(path, key, _KEYS)
     inputs = _without_repeats(path, _names(path, table.get("inputs")))
-    rate_hz = _rate(path, table.get("rate_hz"))
-    if format == "cyton":
-        rate_hz = _cyton_rate(path, rate_hz, len(inputs))
-    return InputMap(rate_hz, inputs)
+    return InputMap(sample_rate(str(path), _rate(path, table.get("rate_hz")), len(inputs)), inputs)
 
 
-def _names(path: Path, value: Any) -> list[str]:
+def _names(path: Path, value: object) -> list[str]:
     if not isinstance(value, list) or not all(isinstance(name, str) for name in value):
         raise InputError(f"{path} needs inputs, a list of names in quotes.\nWrite {_EXAMPLE}.")
     names = [name.translate(_DASHES).strip() for name in value]
@@ -90,36 +82,10 @@ def _without_repeats(path: Path, names: list[str]) -> tuple[str, ...]:
     return tuple(kept)
 
 
-def _rate(path: Path, value: Any) -> float:
+def _rate(path: Path, value: object) -> float:
     if not isinstance(value, int | float) or not MIN_RATE_HZ <= value <= MAX_RATE_HZ:
         raise InputError(
             f"{path} needs rate_hz, a number from {MIN_RATE_HZ} to {MAX_RATE_HZ}.\n"
             "Write the samples per second without quotes, as in rate_hz = 250."
         )
     return float(value)
-
-
-def _cyton_rate(path: Path, rate_hz: float, inputs: int) -> float:
-    if inputs > DAISY_INPUTS:
-        raise InputError(
-            f"{path} lists {inputs} inputs, and a Cyton with a Daisy has {DAISY_INPUTS}.\n"
-            "Leave some out, and train on the channels that remain with --channels."
-        )
-    if inputs > BOARD_INPUTS:
-        if rate_hz not in (PACKET_RATE_HZ, PACKET_RATE_HZ / 2):
-            raise InputError(
-                f"{path} has rate_hz = {rate_hz:g}, which a Cyton with a Daisy cannot do.\n"
-                "Write rate_hz = 125."
-            )
-        if rate_hz == PACKET_RATE_HZ:
-            log.warning("%s: a Daisy's 250 packets a second are 125 samples. Using 125 Hz.", path)
-        return PACKET_RATE_HZ / 2
-    # Too high a rate shows when the samples come. Too low a one would pass for a fast replay.
-    if rate_hz < PACKET_RATE_HZ:
-        raise InputError(
-            f"{path} has rate_hz = {rate_hz:g}, but up to 8 inputs of a Cyton run at 250 Hz, "
-            "even with a Daisy attached.\nWrite rate_hz = 250."
-        )
-    if rate_hz != PACKET_RATE_HZ:
-        log.warning("%s has rate_hz = %g. A standard Cyton runs at 250 Hz.", path, rate_hz)
-    return rate_hz

@@ -11,14 +11,14 @@ from edge_runtime.wearing.acquisition.input_map import InputMap
 _SPAN_S = 10
 
 
-class Recent:
+class RecentSignal:
     def __init__(self, inputs: InputMap) -> None:
         self._length, self._columns = round(_SPAN_S * inputs.rate_hz), len(inputs.used)
         self._blocks: deque[Block] = deque()
 
     def append(self, block: Block) -> None:
         self._blocks.append(block)
-        while _end(self._blocks[0]) <= _end(block) - self._length:
+        while self._blocks[0].end <= block.end - self._length:
             self._blocks.popleft()
 
     def clear(self) -> None:
@@ -29,11 +29,7 @@ class Recent:
         blocks = self._blocks.copy()
         signal = np.full((self._length, self._columns), np.nan, np.float32)
         for block in blocks:
-            end = self._length - (_end(blocks[-1]) - _end(block))
+            end = self._length - (blocks[-1].end - block.end)
             if (count := min(len(block.microvolts), end)) > 0:
                 signal[end - count : end] = block.microvolts[-count:]
         return signal
-
-
-def _end(block: Block) -> int:
-    return block.first + len(block.microvolts)

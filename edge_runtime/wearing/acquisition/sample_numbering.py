@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from edge_runtime.features.windows import second_start, whole_seconds
 from edge_runtime.wearing.acquisition.block import Block
-from firmware_bridge.amplifiers.decoding import Stretch
+from firmware_bridge.amplifiers.interface import Segment
 
 _JITTER_S = 0.7  # A dongle may hold half a second, and we look ten times a second.
 _CATCH_UP_S = 0.6
@@ -16,7 +16,7 @@ _PACE_OVER_S = 10
 _COUNTED_GAP_S = 1.5  # Towards `broken_s`, which one long outage must not raise for good.
 
 
-class Timeline:
+class SampleNumbering:
     """Times are those of a monotonic clock.
 
     Samples that follow a silence are held for a moment. If enough of them come to fill it, they
@@ -30,7 +30,7 @@ class Timeline:
         self._rate_hz, self._counter_span = rate_hz, counter_span
         self._end, self._end_at = 0, began_at
         self._now_s = 0.0
-        self._held: list[Stretch] = []
+        self._held: list[Segment] = []
         self._held_samples, self._held_at, self._missing_s = 0, 0.0, 0.0
         self._unbroken_from = self._whole_until = 0
         self._marks: deque[tuple[float, int]] = deque()
@@ -44,14 +44,14 @@ class Timeline:
         self._now_s = max(self._now_s, self._end / self._rate_hz + at - self._end_at)
         return self._now_s
 
-    def push(self, stretches: Sequence[Stretch], at: float) -> list[Block]:
+    def push(self, segments: Sequence[Segment], at: float) -> list[Block]:
         """Take what arrived at `at`."""
-        if not stretches:
+        if not segments:
             return []
         if not self._held:
             self._held_at, self._missing_s = at, math.inf
-        self._held += stretches
-        self._held_samples += sum((s.lost or 0) + len(s.microvolts) for s in stretches)
+        self._held += segments
+        self._held_samples += sum((s.lost or 0) + len(s.microvolts) for s in segments)
         silence_s = at - self._end_at
         self._missing_s = min(self._missing_s, silence_s - self._held_samples / self._rate_hz)
         sure = self._held[0].lost is None or silence_s > _LONGEST_BACKLOG_S
@@ -70,14 +70,14 @@ class Timeline:
             self._marks.clear()
             self.pace = None
         blocks = []
-        for stretch in self._held:
-            counted = stretch.lost if stretch.lost is not None else min(self._end, 1)
+        for segment in self._held:
+            counted = segment.lost if segment.lost is not None else min(self._end, 1)
             if lost := counted + unseen:
                 self.samples_lost += lost if self._end else 0
                 self._unbroken_from = self._end = self._end + lost
                 self._whole_until += max(lost - round(_COUNTED_GAP_S * self._rate_hz), 0)
-            blocks.append(Block(self._end, stretch.microvolts))
-            self._advance(len(stretch.microvolts))
+            blocks.append(Block(self._end, segment.microvolts))
+            self._advance(len(segment.microvolts))
             unseen = 0
         self._held, self._held_samples, self._end_at = [], 0, at
         self._measure_pace(at)

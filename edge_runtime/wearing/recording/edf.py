@@ -6,9 +6,10 @@ import time
 from dataclasses import dataclass
 from typing import BinaryIO
 
+from edge_runtime.system.formats import Format
 from edge_runtime.wearing.diary.runs import RUN_NAME
 
-FORMAT = "Ictalink-recording/1"
+FORMAT = Format("recording", 1)
 DIGITAL_LIMIT = 32764  # With it, a range of whole microvolts gives steps of exactly 0.25.
 ANNOTATION_BYTES = 160
 COUNT_AT = 236
@@ -16,8 +17,9 @@ COUNT_AT = 236
 Range = tuple[int, int]
 """The lowest and the highest microvolts that a signal can hold."""
 
+_MARK = str(FORMAT).capitalize()
 _MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
-_IDENTITY = re.compile(rf"Startdate \S+ ({RUN_NAME})\+([0-9.]+) X {FORMAT} *")
+_IDENTITY = re.compile(rf"Startdate \S+ ({RUN_NAME})\+([0-9.]+) X (\S+) *")
 _TEXT_SIGNAL = ("EDF Annotations", "", "", -1, 1, -32768, 32767, "", ANNOTATION_BYTES // 2, "")
 _ANNOTATION = re.compile(rb"\+([0-9.]+)(?:\x15([0-9.]+))?\x14([ -~]+)\x14\0")
 
@@ -69,7 +71,7 @@ class Header:
             utc = time.gmtime(clock)
             date = f"{utc.tm_mday:02d}-{_MONTHS[3 * utc.tm_mon - 3 :][:3]}-{utc.tm_year}"
             short_date, hour = time.strftime("%d.%m.%y", utc), time.strftime("%H.%M.%S", utc)
-        identity = f"Startdate {date} {self.run}+{_decimal(self.start_s)} X {FORMAT}"
+        identity = f"Startdate {date} {self.run}+{_decimal(self.start_s)} X {_MARK}"
         head = ["0", "X X X X", identity, short_date, hour, self.size, "EDF+C", records]
         head += [_decimal(self.record_s), len(self.labels) + 1]
         signals = [
@@ -112,6 +114,7 @@ def read_header(file: BinaryIO) -> tuple[Header, int]:
     head = file.read(256).decode("ascii")
     if (identity := _IDENTITY.fullmatch(head[88:168])) is None:
         raise ValueError(f"its header is not that of {FORMAT}")
+    FORMAT.check(identity[3].lower())
     count = int(head[252:256])
     rest = file.read(256 * max(count, 0)).decode("ascii")
     if count < 2 or len(rest) < 256 * count:

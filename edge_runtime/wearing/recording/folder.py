@@ -25,7 +25,7 @@ log = logging.getLogger("ictalink")
 
 
 @dataclass(frozen=True, order=True)
-class Stored:
+class RecordingFile:
     number: int
     run: str
     path: Path
@@ -35,10 +35,10 @@ class Stored:
             return read_header(file)
 
 
-def find_files(folder: Path) -> list[Stored]:
+def find_files(folder: Path) -> list[RecordingFile]:
     """The recorder's own, the oldest first. Those set aside as damaged are among them."""
     matches = ((_NAME.fullmatch(path.name), path) for path in folder.iterdir())
-    return sorted(Stored(int(match[1]), match[2], path) for match, path in matches if match)
+    return sorted(RecordingFile(int(match[1]), match[2], path) for match, path in matches if match)
 
 
 def is_at(file: BinaryIO, path: Path) -> bool:

@@ -14,7 +14,7 @@ from pathlib import Path
 from edge_runtime.detection.alarm import Span
 from edge_runtime.wearing.diary import Diary
 from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S
-from edge_runtime.wearing.recording.folder import Stored, find_files
+from edge_runtime.wearing.recording.folder import RecordingFile, find_files
 from firmware_bridge.errors import InputError
 
 AROUND_EVENTS_S = 600
@@ -83,7 +83,7 @@ class Retention:
                 stored.path.unlink()
                 log.info("Removed %s: old, and far from any event.", stored.path.name)
 
-    def _span(self, stored: Stored) -> Span | None:
+    def _span(self, stored: RecordingFile) -> Span | None:
         """Where it lies in the time worn. None unless the diary can vouch for all of it."""
         if (known := self._runs.get(stored.run)) is None or stored.path.suffix != ".edf":
             return None

@@ -1,4 +1,4 @@
-"""Play a programme on a pty, at its pace, for as long as someone listens."""
+"""Play a playlist on a pty, at its pace, for as long as someone listens."""
 
 import logging
 import time
@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hil_tests.targets.amplifier.boards import Board, CsvBoard, CytonBoard
-from hil_tests.targets.amplifier.programme import Programme
+from firmware_bridge.amplifiers import find_format
+from firmware_bridge.amplifiers.interface import EmulatedBoard
+from hil_tests.targets.amplifier.playlist import Playlist
 from hil_tests.targets.amplifier.terminal import Terminal, linked
 
 _TICK_S = 0.02
@@ -19,10 +20,10 @@ log = logging.getLogger("ictalink")
 
 
 def play(
-    programme: Programme, format: str, *, speed: float, symlink: Path | None, show_map: bool
+    playlist: Playlist, format: str, *, speed: float, symlink: Path | None, show_map: bool
 ) -> None:
-    inputs = programme.inputs
-    board = CytonBoard(len(inputs.inputs)) if format == "cyton" else CsvBoard()
+    inputs = playlist.inputs
+    board = find_format(format).emulator(len(inputs.inputs))
     with ExitStack() as held:
         terminal = held.enter_context(closing(Terminal()))
         if symlink is not None:
@@ -31,16 +32,16 @@ def play(
         if show_map:
             log.info("Its map, for --amplifier-map:\n%s", inputs.to_toml())
         player = _Player(terminal, board, inputs.rate_hz * speed)
-        for chunk in programme:
+        for chunk in playlist:
             player.play(chunk)
         player.finish()
     log.info("Played to the end.")
 
 
 class _Player:
-    """No sample is skipped: the programme waits while the board is stopped or the port is full."""
+    """No sample is skipped: the playlist waits while the board is stopped or the port is full."""
 
-    def __init__(self, terminal: Terminal, board: Board, samples_per_s: float) -> None:
+    def __init__(self, terminal: Terminal, board: EmulatedBoard, samples_per_s: float) -> None:
         self._terminal, self._board, self._period_s = terminal, board, 1 / samples_per_s
         self._unsent = b""
         self._unheard_at = self._due_at = time.monotonic()
@@ -62,7 +63,7 @@ class _Player:
         if self._unsent or self._samples_due() < _MOST_SAMPLES:
             self._terminal.wait(_TICK_S, to_write=bool(self._unsent))
         if (commands := self._terminal.read()) is None:
-            self._board.hang_up()
+            self._board.answer(None)
             time.sleep(_TICK_S)
             self._unsent, self._unheard_at = b"", time.monotonic()
         elif self._unsent or commands:

@@ -135,7 +135,7 @@ def test_a_flash_while_worn_leaves_no_second_unwatched(small, tmp_path):
 FAILING_ENGINE = """
 import pathlib, sys
 if "device" in sys.orig_argv:
-    from edge_runtime import detector
+    from edge_runtime.detection import detector
     load = detector.load_engine
     def failing(*args, **options):
         engine = load(*args, **options)

@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from edge_runtime.bundle.file import BundleFile
-from edge_runtime.doctor import console_text, examine
+from edge_runtime.doctor.check import console_text
 from edge_runtime.doctor.disk import disk_checks
+from edge_runtime.doctor.examination import examine
 from edge_runtime.doctor.identity import identity_checks
 from edge_runtime.doctor.throttling import throttling_checks
 from edge_runtime.doctor.uart import uart_checks
@@ -105,7 +106,7 @@ def board(root, changes=()):
 def findings(machine, link=None, account=None):
     checks = identity_checks(machine) + uart_checks(machine, link, account)
     checks += throttling_checks(machine) + disk_checks(machine, STATE, account)
-    return {check.name: (check.result, f"{check.text} {check.advice}") for check in checks}
+    return {c["name"]: (c["result"], f"{c['text']} {c['advice']}") for c in checks}
 
 
 def examined(root, **options):
@@ -233,7 +234,7 @@ def test_permissions_are_those_of_the_services_user_not_the_callers(tmp_path):
 
 def test_a_disk_without_room_fails():
     checks = disk_checks(Machine(Path("/")), Path("/proc/state"), None)  # It has no free blocks.
-    assert [check.result for check in checks if check.name == "space"] == ["fail"]
+    assert [check["result"] for check in checks if check["name"] == "space"] == ["fail"]
 
 
 def test_a_jetson_is_told_that_its_onnx_runtime_offers_no_gpu(tmp_path):

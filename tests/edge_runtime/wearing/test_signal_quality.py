@@ -6,8 +6,8 @@ from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.drift import DriftFilter
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from edge_runtime.wearing.signal_quality import Quality, contact
-from firmware_bridge.amplifiers.cyton import RAIL_UV
-from hil_tests.targets.amplifier.programme import Programme, own_map
+from firmware_bridge.amplifiers.cyton.decoder import RAIL_UV
+from hil_tests.targets.amplifier.playlist import Playlist, own_map
 from ictalink_train.data.signals.signal_file import open_signal_file
 
 TWO = InputMap(250, ("F7", "T7"))
@@ -29,7 +29,7 @@ def beside_eeg(*parts):
 
 
 def played(path, inputs):
-    return np.concatenate(list(Programme([open_signal_file(path)], inputs, loop=False)))
+    return np.concatenate(list(Playlist([open_signal_file(path)], inputs, loop=False)))
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_bridge.amplifiers import csv, cyton
-from firmware_bridge.amplifiers.csv import CsvDecoder
-from firmware_bridge.amplifiers.cyton import STEP_UV, CytonDecoder
+from firmware_bridge.amplifiers.csv import CsvBoard, CsvDecoder
+from firmware_bridge.amplifiers.cyton.decoder import STEP_UV, CytonDecoder
+from firmware_bridge.amplifiers.cyton.emulator import encode
 
 
 def packet(counter, counts, stop=0xC0):
@@ -20,10 +20,10 @@ def decoded(decoder, data, size=10**6):
     """The rows by their numbers."""
     chunks = [b"", *(data[i : i + size] for i in range(0, len(data), size)), b""]
     rows, number = {}, 0
-    for stretch in (stretch for chunk in chunks for stretch in decoder.feed(chunk)):
-        number += stretch.lost or 0
-        rows.update(enumerate(stretch.microvolts.tolist(), number))
-        number += len(stretch.microvolts)
+    for segment in (segment for chunk in chunks for segment in decoder.feed(chunk)):
+        number += segment.lost or 0
+        rows.update(enumerate(segment.microvolts.tolist(), number))
+        number += len(segment.microvolts)
     return rows
 
 
@@ -51,7 +51,7 @@ def test_a_count_is_the_documented_microvolts_with_any_stop_byte():
 def test_the_encoder_writes_the_documented_bytes_and_clips_at_the_rails():
     counts = [5, -5, 70000, -70000, 0, 1, 2**23 - 1, -(2**23)]
     microvolts = np.array([[*counts[:6], 10**8, -(10**8)]] * 2, np.float32) * STEP_UV
-    assert cyton.encode(microvolts, 255) == packet(255, counts) + packet(0, counts)
+    assert encode(microvolts, 255) == packet(255, counts) + packet(0, counts)
 
 
 def test_a_daisy_sample_needs_its_even_and_its_odd_packet():
@@ -136,8 +136,8 @@ def test_two_lines_that_ran_together_are_two_lost_samples():
 
 
 def test_a_first_line_that_was_already_under_way_is_dropped():
-    (stretch,) = CsvDecoder(2, range(2)).feed(b"3.5,1\n-123.5,2\n")
-    assert stretch.microvolts.tolist() == [[-123.5, 2]]
+    (segment,) = CsvDecoder(2, range(2)).feed(b"3.5,1\n-123.5,2\n")
+    assert segment.microvolts.tolist() == [[-123.5, 2]]
 
 
 def test_an_unused_column_may_hold_anything():
@@ -146,7 +146,7 @@ def test_an_unused_column_may_hold_anything():
 
 def test_csv_with_another_number_of_columns_gives_no_samples():
     decoder = CsvDecoder(3, range(3))
-    assert (decoded(decoder, csv.encode(np.ones((20, 4)))), decoder.other_inputs) == ({}, 4)
+    assert (decoded(decoder, CsvBoard().encode(np.ones((20, 4)))), decoder.other_inputs) == ({}, 4)
 
 
 @pytest.mark.parametrize("kind", [CytonDecoder, CsvDecoder])
@@ -154,7 +154,7 @@ def test_junk_gives_no_samples_and_is_not_kept(kind):
     decoder, rng = kind(8, range(8)), np.random.default_rng(0)
     junk = [rng.bytes(20000), b"7" * 20000, b"\xa0" * 500, b"\xa0\xc0" * 500]
     tracemalloc.start()
-    stretches = [s for chunk in junk for _ in range(15) for s in decoder.feed(chunk)]
+    segments = [s for chunk in junk for _ in range(15) for s in decoder.feed(chunk)]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert not stretches and peak < 200_000
+    assert not segments and peak < 200_000

@@ -8,9 +8,9 @@ import pytest
 
 from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.input_map import InputMap, read_map
-from hil_tests.targets.amplifier.boards import CytonBoard
+from firmware_bridge.amplifiers.cyton.emulator import CytonBoard
 from hil_tests.targets.amplifier.mixing import mixing
-from hil_tests.targets.amplifier.programme import Programme
+from hil_tests.targets.amplifier.playlist import Playlist
 from ictalink import InputError, amplifier
 from ictalink_train.data.signals.signal_file import open_signal_file
 from tests.rig import COMMAND, write_edf
@@ -89,7 +89,7 @@ def test_a_listener_gets_every_sample_by_the_printed_map(tmp_path, format):
 @pytest.mark.parametrize("rate_hz", [125, 250, 173.61, 500])
 def test_another_rate_is_played_without_a_delay(tmp_path, rate_hz):
     file = open_signal_file(recording(tmp_path, 256, 3, seconds=12))
-    played = np.concatenate(list(Programme([file], InputMap(rate_hz, NAMES[:3]), loop=False)))
+    played = np.concatenate(list(Playlist([file], InputMap(rate_hz, NAMES[:3]), loop=False)))
     np.testing.assert_allclose(played[40:-40], waves(rate_hz, 3, seconds=12)[40:-40], atol=0.5)
 
 

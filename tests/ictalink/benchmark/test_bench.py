@@ -9,9 +9,10 @@ import pytest
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.features.front_end import FrontEnd
 from firmware_bridge.protocol.messages import PLAIN
-from ictalink.benchmark.cases import OURS, OURS_COMPRESSED, SAMPLES, Case
+from ictalink.benchmark.cases import SAMPLES, Case
 from ictalink.benchmark.peers import ScipyFrontEnd
 from ictalink.benchmark.pipelines import build
+from ictalink.benchmark.results import OURS, OURS_COMPRESSED
 from ictalink.benchmark.stream import Stream
 from ictalink_train.models import find_model
 from tests.rig import ROOT, ictalink

@@ -12,8 +12,8 @@ import pytest
 
 from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.input_map import InputMap
-from firmware_bridge.amplifiers import csv, cyton
-from hil_tests.targets.amplifier.boards import CytonBoard
+from firmware_bridge.amplifiers.csv import CsvBoard
+from firmware_bridge.amplifiers.cyton.emulator import CytonBoard, encode
 from tests.rig import Pty
 
 TWO = InputMap(250, ("F7", "T7"))
@@ -45,7 +45,7 @@ class Bench:
 
     def samples(self, count):
         first, values = self.source, self.take(count)
-        return cyton.encode(values, first) if self.format == "cyton" else csv.encode(values)
+        return encode(values, first) if self.format == "cyton" else CsvBoard().encode(values)
 
     def tick(self, data=b""):
         self.clock_s += 0.1

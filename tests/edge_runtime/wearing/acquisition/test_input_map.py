@@ -29,7 +29,7 @@ def test_a_printed_map_reads_back(read):
 def test_a_daisys_packet_rate_is_read_as_its_sample_rate_aloud(read, monkeypatch):
     warnings = []
     monkeypatch.setattr(
-        "edge_runtime.wearing.acquisition.input_map.log.warning", lambda *w: warnings.append(w)
+        "firmware_bridge.amplifiers.cyton.log.warning", lambda *w: warnings.append(w)
     )
     assert read(f"rate_hz = 125\ninputs = {NINE}").rate_hz == 125 and not warnings
     assert read(f"rate_hz = 250\ninputs = {NINE}").rate_hz == 125 and warnings

@@ -1,4 +1,4 @@
-"""The OpenBCI Cyton, after OpenBCI's pages "Cyton Data Format" and "Cyton Board SDK".
+"""A Cyton's samples, after OpenBCI's pages "Cyton Data Format" and "Cyton Board SDK".
 
 With a Daisy, even packets carry inputs 9 to 16 and odd ones inputs 1 to 8. An even packet and the
 next make one sample, as in BrainFlow.
@@ -10,20 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.cyton_packets import (
-    COUNTER_SPAN,
-    PACKET_BYTES,
-    START,
-    STOP,
-    PacketFinder,
-)
-from firmware_bridge.amplifiers.decoding import Stretch
+from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, PacketFinder
+from firmware_bridge.amplifiers.interface import Decoder, Segment
 
-PACKET_RATE_HZ = 250
 BOARD_INPUTS, DAISY_INPUTS = 8, 16
 RAIL_UV = 4.5e6 / 24  # The converter's reference, over the default gain.
-_FULL_SCALE = 2**23 - 1
-STEP_UV = RAIL_UV / _FULL_SCALE
+FULL_SCALE = 2**23 - 1
+STEP_UV = RAIL_UV / FULL_SCALE
 
 # The second is the dongle's own, when the board is off.
 _END_OF_REPLY = re.compile(rb"\$\$\$|failed to poll host")
@@ -31,30 +24,16 @@ _REPLY_BYTES = 64
 _JUDGED_PACKETS = 128
 
 
-def encode(microvolts: NDArray[np.float32], counter: int) -> bytes:
-    """Packets for instants × 8 inputs, or × 16 from an even `counter`."""
-    counts = np.rint(microvolts.astype(np.float64) / STEP_UV).clip(-_FULL_SCALE - 1, _FULL_SCALE)
-    halves = counts.reshape(len(counts), -1, BOARD_INPUTS)[:, ::-1].astype(">i4", order="C")
-    values = halves.view(np.uint8).reshape(-1, BOARD_INPUTS, 4)[..., 1:]
-    packets = np.zeros((len(values), PACKET_BYTES), np.uint8)
-    packets[:, 0], packets[:, -1] = START, STOP
-    packets[:, 1] = (counter + np.arange(len(values))) % COUNTER_SPAN
-    packets[:, 2:26] = values.reshape(len(values), -1)
-    return packets.tobytes()
-
-
-class CytonDecoder:
+class CytonDecoder(Decoder):
     """Gives the inputs numbered `used`, of a map that lists `listed`. More than 8 need a Daisy."""
 
     def __init__(self, listed: int, used: Sequence[int]) -> None:
         self._daisy, self._used = listed > BOARD_INPUTS, list(used)
-        self.rail_uv: float | None = RAIL_UV
+        self.rail_uv = RAIL_UV
         # Stop, choose the inputs, restore gain 24, begin. A Daisy is on until it is turned off.
         self.start_commands = b"sCdb" if self._daisy else b"scdb"
         self.stop_commands = b"s"
         self.counter_span = COUNTER_SPAN // (2 if self._daisy else 1)
-        self.other_inputs: int | None = None
-        self.stray_bytes = 0
         self._finder = PacketFinder()
         self._text = self._even = b""
         self._counter: int | None = None
@@ -62,7 +41,7 @@ class CytonDecoder:
         self._next_sample: int | None = None
         self._unjudged = np.empty((0, BOARD_INPUTS), np.int32)
 
-    def feed(self, data: bytes) -> list[Stretch]:
+    def feed(self, data: bytes) -> list[Segment]:
         groups: list[tuple[int | None, list[bytes]]] = []
         for is_packet, piece in self._finder.feed(data):
             if not is_packet:
@@ -74,9 +53,9 @@ class CytonDecoder:
                     groups.append((lost, []))
                 groups[-1][1].append(sample)
                 self._next_sample = number + 1
-        stretches = [Stretch(lost, self._microvolts(samples)) for lost, samples in groups]
+        segments = [Segment(lost, self._microvolts(samples)) for lost, samples in groups]
         if self.other_inputs is None:
-            return stretches
+            return segments
         self._next_sample = None
         return []
 

@@ -1,43 +1,26 @@
-"""How each kind of amplifier behaves towards its listener."""
-
-from typing import Protocol
+"""An emulated Cyton."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers import csv, cyton
-from firmware_bridge.amplifiers.cyton import BOARD_INPUTS, DAISY_INPUTS
-from firmware_bridge.amplifiers.cyton_packets import PACKET_BYTES
-
-_SETTLE_S = 0.3  # A program that opens a port sets it up, and throws away what has come so far.
+from firmware_bridge.amplifiers.cyton.decoder import BOARD_INPUTS, DAISY_INPUTS, FULL_SCALE, STEP_UV
+from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, PACKET_BYTES, START, STOP
+from firmware_bridge.amplifiers.interface import EmulatedBoard
 
 
-class Board(Protocol):
-    def streams(self, heard_s: float) -> bool:
-        """Whether it sends samples, `heard_s` after its port was opened."""
-
-    def answer(self, commands: bytes) -> bytes: ...
-
-    def encode(self, microvolts: NDArray[np.float32]) -> bytes: ...
-
-    def hang_up(self) -> None: ...
-
-
-class CsvBoard:
-    def streams(self, heard_s: float) -> bool:
-        return heard_s >= _SETTLE_S
-
-    def answer(self, commands: bytes) -> bytes:
-        return b""
-
-    def encode(self, microvolts: NDArray[np.float32]) -> bytes:
-        return csv.encode(microvolts)
-
-    def hang_up(self) -> None:
-        """It keeps nothing of a listener."""
+def encode(microvolts: NDArray[np.float32], counter: int) -> bytes:
+    """Packets for instants × 8 inputs, or × 16 from an even `counter`."""
+    counts = np.rint(microvolts.astype(np.float64) / STEP_UV).clip(-FULL_SCALE - 1, FULL_SCALE)
+    halves = counts.reshape(len(counts), -1, BOARD_INPUTS)[:, ::-1].astype(">i4", order="C")
+    values = halves.view(np.uint8).reshape(-1, BOARD_INPUTS, 4)[..., 1:]
+    packets = np.zeros((len(values), PACKET_BYTES), np.uint8)
+    packets[:, 0], packets[:, -1] = START, STOP
+    packets[:, 1] = (counter + np.arange(len(values))) % COUNTER_SPAN
+    packets[:, 2:26] = values.reshape(len(values), -1)
+    return packets.tobytes()
 
 
-class CytonBoard:
+class CytonBoard(EmulatedBoard):
     """Answers v, b, s, d, c and C as firmware 3 does, and passes over other commands."""
 
     def __init__(self, inputs: int) -> None:
@@ -48,7 +31,8 @@ class CytonBoard:
     def streams(self, heard_s: float) -> bool:
         return self._streaming
 
-    def answer(self, commands: bytes) -> bytes:
+    def answer(self, commands: bytes | None) -> bytes:
+        commands = b"s" if commands is None else commands
         return "".join(map(self._obey, commands.decode("latin-1"))).encode()
 
     def encode(self, microvolts: NDArray[np.float32]) -> bytes:
@@ -58,12 +42,9 @@ class CytonBoard:
             self._counter += self._counter % 2
         elif self._has_daisy:
             values = values[:, :BOARD_INPUTS].repeat(2, axis=0)
-        packets = cyton.encode(values, self._counter)
+        packets = encode(values, self._counter)
         self._counter += len(packets) // PACKET_BYTES
         return packets
-
-    def hang_up(self) -> None:
-        self._streaming = False
 
     def _obey(self, command: str) -> str:
         was_on = self._daisy_on

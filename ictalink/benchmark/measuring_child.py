@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from edge_runtime.system.telemetry import memory_mb
-from ictalink.benchmark.cases import STATIC, TORCH, Case
+from ictalink.benchmark.cases import Case
 from ictalink.benchmark.pipelines import build
+from ictalink.benchmark.results import STATIC, TORCH
 
 # The pipelines take turns, so that a busy or throttled machine slows all alike. The first windows
 # of a turn fill the caches again, and are not timed.
@@ -17,7 +18,8 @@ _TURNS, _WARM_UP, _TIMED = 20, 10, 50
 _WINDOWS_FOR_MEMORY = 100
 
 
-def time_windows(cases: list[Case], repeats: int) -> list[dict[str, float]]:
+def time_windows(cases: list[Case], repeats: int) -> list[list[float]]:
+    """Each case's median and 99th percentile, in microseconds."""
     for case in cases:
         if case.pipeline in (TORCH, STATIC):
             from ictalink.benchmark.networks import write_network
@@ -33,8 +35,7 @@ def time_windows(cases: list[Case], repeats: int) -> list[dict[str, float]]:
                 ended = time.perf_counter_ns()
                 if turn and number >= _WARM_UP:
                     times.append(ended - began)
-    percentiles = (np.percentile(times_ns, (50, 99), axis=1) / 1000).round(1).T.tolist()
-    return [{"window_us_p50": p50, "window_us_p99": p99} for p50, p99 in percentiles]
+    return [(np.percentile(times, (50, 99)) / 1000).round(1).tolist() for times in times_ns]
 
 
 def start(case: Case) -> dict[str, float | None]:

@@ -5,35 +5,30 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
 from edge_runtime.bundle.file import BundleFile
-from edge_runtime.detection.engines import choose_engine, installed_engines
+from edge_runtime.detection.engines import PACKAGES, choose_engine, installed_engines
 from edge_runtime.detection.safe_loading import load_safely
-from edge_runtime.doctor.check import Check
+from edge_runtime.doctor.check import Check, found
 from edge_runtime.updating.slots import DeviceState
 from firmware_bridge.errors import InputError
 
-_MODULES = {
-    "litert": "ai_edge_litert.interpreter",
-    "tflite-runtime": "tflite_runtime.interpreter",
-    "onnx": "onnxruntime",
-}
 _GPU_PROVIDERS = {"TensorrtExecutionProvider", "CUDAExecutionProvider"}
 
 
-def _trial(*, engine: str, bundle: str | None, state: str, jetson: bool) -> Iterator[Check]:
+def _checks(*, engine: str, bundle: str | None, state: str, jetson: bool) -> Iterator[Check]:
     try:
         engine = choose_engine(engine)
     except InputError as error:
         yield _failure("engine", error)
-        yield Check("self-test", "unknown", "there is no engine to run it on")
+        yield found("self-test", "unknown", "there is no engine to run it on")
         return
-    import_module(_MODULES[engine])
-    version = getattr(import_module(_MODULES[engine].partition(".")[0]), "__version__", "")
-    yield Check("engine", "pass", f"{engine} {version}".strip() + " loads")
+    version = getattr(import_module(PACKAGES[engine]), "__version__", "")
+    if engine != "onnx":
+        import_module(f"{PACKAGES[engine]}.interpreter")
+    yield found("engine", "pass", f"{engine} {version}".strip() + " loads")
     if jetson:
         yield _providers()
     yield _self_test(engine, bundle, Path(state))
@@ -42,22 +37,22 @@ def _trial(*, engine: str, bundle: str | None, state: str, jetson: bool) -> Iter
 def _providers() -> Check:
     advice = "To use the GPU, install NVIDIA's onnxruntime-gpu for this JetPack."
     if "onnx" not in installed_engines():
-        return Check("providers", "warn", "ONNX Runtime is not installed", advice)
+        return found("providers", "warn", "ONNX Runtime is not installed", advice)
     try:
         offered = import_module("onnxruntime").get_available_providers()
     except ImportError as error:
-        return Check("providers", "warn", f"ONNX Runtime does not load ({error})", advice)
+        return found("providers", "warn", f"ONNX Runtime does not load ({error})", advice)
     text = f"ONNX Runtime offers {', '.join(offered)}"
     if _GPU_PROVIDERS.isdisjoint(offered):
-        return Check("providers", "warn", text, advice)
-    return Check("providers", "pass", text)
+        return found("providers", "warn", text, advice)
+    return found("providers", "pass", text)
 
 
 def _self_test(engine: str, bundle: str | None, state: Path) -> Check:
     exists = os.access(state, os.F_OK)
     if bundle is None and exists and not os.access(state, os.R_OK | os.X_OK):
         advice = "Run the doctor with sudo, or name a bundle with --bundle."
-        return Check("self-test", "unknown", f"this user may not read {state}", advice)
+        return found("self-test", "unknown", f"this user may not read {state}", advice)
     try:
         if bundle is not None:
             file: BundleFile | None = BundleFile.read(Path(bundle))
@@ -68,20 +63,20 @@ def _self_test(engine: str, bundle: str | None, state: Path) -> Check:
             file = stored.load() if stored else None
         if file is None:
             advice = "Flash one, or name one with --bundle."
-            return Check("self-test", "unknown", f"no bundle is installed in {state}", advice)
+            return found("self-test", "unknown", f"no bundle is installed in {state}", advice)
         with tempfile.TemporaryDirectory(prefix="ictalink-") as cache:
             model = load_safely(file, engine, Path(cache))
     except InputError as error:
         return _failure("self-test", error)
     text = f"{file.origin} ({file.sha256[:12]}) passes on {engine} ({model.provider})"
-    return Check("self-test", "warn" if model.fallback else "pass", text, model.fallback)
+    return found("self-test", "warn" if model.fallback else "pass", text, model.fallback)
 
 
 def _failure(name: str, error: InputError) -> Check:
     cause, _, way_out = str(error).partition("\n")
-    return Check(name, "fail", cause.rstrip("."), way_out or None)
+    return found(name, "fail", cause.rstrip("."), way_out or None)
 
 
 if __name__ == "__main__":
-    for check in _trial(**json.loads(sys.argv[1])):
-        print("\n" + json.dumps(asdict(check)), flush=True)  # An engine may leave half a line.
+    for check in _checks(**json.loads(sys.argv[1])):
+        print("\n" + json.dumps(check), flush=True)  # An engine may leave half a line.

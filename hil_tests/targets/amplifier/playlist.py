@@ -11,7 +11,7 @@ from edge_runtime import InputError
 from edge_runtime.features.montage import electrodes
 from edge_runtime.features.resampling import Resampler
 from edge_runtime.wearing.acquisition.input_map import InputMap
-from firmware_bridge.amplifiers.cyton import BOARD_INPUTS, PACKET_RATE_HZ
+from firmware_bridge.amplifiers import find_format
 from hil_tests.targets.amplifier.mixing import mixing
 from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.signals.signal_file import SignalFile
@@ -39,12 +39,11 @@ def own_map(file: SignalFile, format: str) -> InputMap:
         label if pairs.index(pairs[column]) == column else ""
         for column, label in enumerate(file.signal.channels)
     )
-    if format == "cyton":
-        return InputMap(PACKET_RATE_HZ, names[:BOARD_INPUTS])
-    return InputMap(file.signal.rate_hz, names)
+    rate_hz, room = find_format(format).standard or (file.signal.rate_hz, len(names))
+    return InputMap(rate_hz, names[:room])
 
 
-class Programme:
+class Playlist:
     """Chunks of microvolts (instants × inputs), file after file. Unused inputs are 0."""
 
     def __init__(self, files: Sequence[SignalFile], inputs: InputMap, *, loop: bool) -> None:
