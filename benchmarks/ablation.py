@@ -111,7 +111,7 @@ def cross_validate(name: str, split: Split, seed: int, cache: Path) -> float:
     for fold in validation_folds(split.train, len(split.train) if short else 2):
         fitted = trainer.learn([r for i, r in enumerate(split.train) if i not in fold], name)
         predictions += trainer.predict(fitted, [split.train[i] for i in fold])
-    return score_windows(predictions, 0.5).balanced_accuracy or 0
+    return score_windows(predictions, 0.5)["balanced_accuracy"] or 0
 
 
 def splits(folders: list[Path]) -> Iterator[Split]:

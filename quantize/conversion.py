@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from ictalink_train.fitting.checkpoint import Checkpoint
 from ictalink_train.fitting.examples import Examples, draw_examples
 from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.loop import predict
-from ictalink_train.scoring.scorer import window_scores
+from ictalink_train.scoring.scorer import window_scores, window_text
 
 _CHECKED_PER_CLASS = 256
 _COMPARED_PER_CLASS = 4000
@@ -74,8 +73,8 @@ def compare_scores(
         ("int8", _int8_probabilities(bundle, examples)),
     ):
         scores = window_scores(examples.labels, probabilities, spec.rule.threshold)
-        log.info("  %-5s  %s", name, scores)
-        comparison[name] = asdict(scores)
+        log.info("  %-5s  %s", name, window_text(scores))
+        comparison[name] = scores
     return comparison
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from edge_runtime.bundle.file import TOLERANCE_STEPS
 from ictalink_train.data.dataset import listing
-from ictalink_train.scoring.scorer import CHANCE_FROM, WindowScores
+from ictalink_train.scoring.scorer import CHANCE_FROM, window_text
 
 _HOURS_FOR_A_RATE = 24
 
@@ -30,7 +30,7 @@ def console_text(report: dict[str, Any]) -> str:
         [
             *(f"{n}: {summary(patient)}." for n, patient in report.get("patients", {}).items()),
             f"{result['summary']}; median delay {figure_text(delay_s, '.1f', 's')}.",
-            f"Windows: {WindowScores(**report['windows'])}.",
+            f"Windows: {window_text(report['windows'])}.",
             *([_research_text(report["research"])] if "research" in report else []),
             f"Device: sample to decision p99 {figure_text(p99_ms, '.2f', 'ms')}, "
             f"{_count(report['timing']['deadlines_missed'], 'deadline')} missed, "

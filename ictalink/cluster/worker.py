@@ -20,7 +20,7 @@ from edge_runtime.detection.engines import choose_engine
 from hil_tests.replay.reference import decide_on_host
 from hil_tests.replay.selection import warn_of_a_poor_signal
 from ictalink_train.data.records import Recording
-from ictalink_train.evaluation.results import FoldResult
+from ictalink_train.evaluation.results import FoldModel, FoldResult
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.splits import Split
 
@@ -109,8 +109,8 @@ def run_fold(split: Split, settings: Settings) -> bytes:
                 decisions = decide_on_host(recording.file, model)
                 probabilities[number][:] = [decision.probability for decision in decisions]
                 alarms[number][:] = [decision.alarm for decision in decisions]
-    arrays = tuple(probabilities), tuple(alarms)
-    return FoldResult(channels, spec.rule, sha256, tflite_bytes, tuple(warnings), *arrays).pack()
+    made = FoldModel(channels, spec.rule, sha256, tflite_bytes, tuple(warnings))
+    return FoldResult(made, tuple(probabilities), tuple(alarms)).pack()
 
 
 @contextmanager

@@ -24,7 +24,7 @@ def events_files(trials: Sequence[Trial]) -> dict[Path, bytes]:
     files = {}
     for trial in trials:
         labels = [(span, None) for span in trial.recording.seizures]
-        alarms = alarm_events(trial.alarms, trial.probabilities.tolist())
+        alarms = alarm_events(trial.outcome.alarms, trial.probabilities.tolist())
         texts = (
             format_events(labels, trial.recording.file),
             format_events(alarms, trial.recording.file),

@@ -1,15 +1,14 @@
 """The content of an evaluation's report.json."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Any, cast
 
 from ictalink_train.data.dataset import listing
-from ictalink_train.data.electrodes import electrodes_of
-from ictalink_train.evaluation.figures import Figures, cohort_figures, patient_figures
+from ictalink_train.evaluation.events import TREES, events_path
+from ictalink_train.evaluation.figures import cohort_figures, patient_figures
 from ictalink_train.evaluation.protocols import Plan
-from ictalink_train.evaluation.results import FoldResult
+from ictalink_train.evaluation.schema import EvaluationReport, EvaluationSection, FoldSection
 from ictalink_train.evaluation.trials import Trial
 from ictalink_train.scoring.scorer import CHANCE_FROM, REPORT_FORMAT
 
@@ -18,58 +17,49 @@ _INTERVALS_FOR_A_RATE = 3
 _FOLD_WARNINGS = 5
 
 
-def build_report(
-    plan: Plan, results: Sequence[FoldResult], trials: Sequence[Trial], settings: dict[str, Any]
-) -> dict[str, Any]:
-    """`settings` holds `model`, `seed` and `false_alarms_per_day`, and whatever else is to show."""
-    names = dict.fromkeys(trial.recording.patient for trial in trials)
-    patients = {
-        name: patient_figures([trial for trial in trials if trial.recording.patient == name])
-        for name in names
+def build_report(plan: Plan, _: object, trials: Sequence[Trial], shown: Any) -> dict[str, Any]:
+    return {
+        **evaluation_report(
+            plan, trials, cast(EvaluationSection, {"protocol": plan.protocol, **shown})
+        )
     }
-    for name, figures in patients.items():
-        own = [
-            result
-            for fold, result in zip(plan.folds, results, strict=True)
-            if any(recording.patient == name for recording in fold.split.test)
-        ]
-        figures["model"] = _model(settings["model"], own)
-    report = {
+
+
+def evaluation_report(
+    plan: Plan, trials: Sequence[Trial], asked: EvaluationSection
+) -> EvaluationReport:
+    patients = {
+        name: patient_figures([t for t in trials if t.recording.patient == name], asked["model"])
+        for name in dict.fromkeys(trial.recording.patient for trial in trials)
+    }
+    report: EvaluationReport = {
         "format": REPORT_FORMAT,
-        "evaluation": {"protocol": plan.protocol, **settings},
-        "model": _model(settings["model"], results),
-        **cohort_figures(patients, trials),
+        "evaluation": asked,
+        **cohort_figures(patients, trials, asked["model"]),
         "patients": patients,
-        "folds": [
-            {
-                "name": fold.name,
-                "train_records": [recording.name for recording in fold.split.train],
-                "test_records": [recording.name for recording in fold.split.test],
-                "channels": list(result.channels),
-                "alarm_rule": asdict(result.rule),
-                "bundle_sha256": result.bundle_sha256,
-                "warnings": list(result.warnings),
-            }
-            for fold, result in zip(plan.folds, results, strict=True)
+        "folds": [_fold(trial) for trial in {id(t.fold): t for t in trials}.values()],
+        "warnings": list(plan.notes),
+        "events_files": [
+            (tree / events_path(trial.recording)).as_posix() for trial in trials for tree in TREES
         ],
     }
-    return {**report, "warnings": [*plan.notes, *_warnings(report)]}
+    report["warnings"] += _warnings(report)
+    return report
 
 
-def _model(name: str, results: Sequence[FoldResult]) -> Figures:
-    """Folds may pick different channels. The set picked most often stands for them."""
-    channels, folds = Counter(result.channels for result in results).most_common(1)[0]
-    return {
-        "name": name,
-        "tflite_bytes": max((r.tflite_bytes for r in results if r.tflite_bytes), default=None),
-        "channels": list(channels),
-        "electrodes": electrodes_of(channels),
-        "folds": len(results),
-        "folds_with_these_channels": folds,
-    }
+def _fold(trial: Trial) -> FoldSection:
+    return FoldSection(
+        name=trial.fold.name,
+        train_records=[recording.name for recording in trial.fold.split.train],
+        test_records=[recording.name for recording in trial.fold.split.test],
+        channels=list(trial.model.channels),
+        alarm_rule=asdict(trial.model.alarm_rule),
+        bundle_sha256=trial.model.bundle_sha256,
+        warnings=list(trial.model.warnings),
+    )
 
 
-def _warnings(report: dict[str, Any]) -> list[str]:
+def _warnings(report: EvaluationReport) -> list[str]:
     target = report["evaluation"]["false_alarms_per_day"] or 1
     needed_hours = max(24 * _INTERVALS_FOR_A_RATE / target, 24)
     hours = report["data"]["background_hours"]

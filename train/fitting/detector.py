@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +21,8 @@ from ictalink_train.fitting.network import Fitted, NetworkTrainer
 from ictalink_train.fitting.splits import Split, validation_folds
 from ictalink_train.models import find_model
 from ictalink_train.scoring.calibration import choose_rule
-from ictalink_train.scoring.prediction import Prediction, score_windows
-from ictalink_train.scoring.scorer import background_s, event_scores
+from ictalink_train.scoring.prediction import Prediction, score_predictions
+from ictalink_train.scoring.scorer import background_s, window_text
 
 FOLDS = 3
 _STORED_PER_CLASS = 1024
@@ -130,13 +129,13 @@ def calibrate(predictions: Sequence[Prediction], false_alarms_per_day: float) ->
 
 
 def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> dict[str, Any]:
-    windows = score_windows(predictions, rule.threshold)
-    events = event_scores([prediction.score(rule) for prediction in predictions])
+    scores = score_predictions(predictions, rule)
+    events, windows = scores["events"], window_text(scores["windows"])
     log.info(
         "Validation, on records held out in turn: %d of %d seizures, %d false alarm(s); %s.",
-        *(events.detected, events.seizures, events.false_alarms, windows),
+        *(events["detected"], events["seizures"], events["false_alarms"], windows),
     )
-    return {"events": asdict(events), "windows": asdict(windows)}
+    return {**scores}
 
 
 def provenance(split: Split, seed: int) -> Provenance:

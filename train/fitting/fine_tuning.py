@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +28,7 @@ from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.network import Fitted, NetworkTrainer
 from ictalink_train.fitting.splits import Split, deal, has_both_classes, open_records
 from ictalink_train.models import find_model
-from ictalink_train.scoring.prediction import Prediction, score_windows
-from ictalink_train.scoring.scorer import event_scores
+from ictalink_train.scoring.prediction import Prediction, score_predictions
 
 _WORSE_BY = 0.05
 
@@ -151,8 +150,8 @@ def fine_tune(
     comparison = {
         "records": [recording.name for recording in recordings],
         "held_out": "as test records" if split.test else "in turn",
-        "old": _scores(trainer.predict(before, recordings), old.rule),
-        "new": _scores(after, rule),
+        "old": score_predictions(trainer.predict(before, recordings), old.rule),
+        "new": score_predictions(after, rule),
     }
     _show(comparison)
     return checkpoint, comparison
@@ -185,7 +184,7 @@ def _with_false_alarms(predictions: Sequence[Prediction], rule: AlarmRule) -> tu
     for prediction in predictions:
         recording, wrong = prediction.recording, prediction.score(rule).false_alarms
         # Scoring joins alarms that are close together, and the calm between them is not hard.
-        alarms = prediction.alarms(rule, recording.file.duration_s)
+        alarms = prediction.alarms(rule)
         spans = [(a, b) for a, b in alarms if any(a < end and b > start for start, end in wrong)]
         recordings.append(replace(recording, false_alarms=(*recording.false_alarms, *spans)))
         for start_s, end_s in recording.false_alarms:
@@ -201,13 +200,6 @@ def _with_false_alarms(predictions: Sequence[Prediction], rule: AlarmRule) -> tu
         *(marked, found),
     )
     return tuple(recordings)
-
-
-def _scores(predictions: Sequence[Prediction], rule: AlarmRule) -> dict[str, Any]:
-    return {
-        "events": asdict(event_scores([prediction.score(rule) for prediction in predictions])),
-        "windows": asdict(score_windows(predictions, rule.threshold)),
-    }
 
 
 def _show(comparison: dict[str, Any]) -> None:

@@ -8,7 +8,7 @@ from itertools import product
 
 from edge_runtime.bundle.alarm_rule import AlarmRule
 from ictalink_train.scoring.prediction import Prediction, labelled_windows
-from ictalink_train.scoring.scorer import RecordScore, background_s
+from ictalink_train.scoring.scorer import RecordScore, background_s, delays_s, event_scores
 
 _THRESHOLDS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99)
 _SMOOTHING_S = (1, 2, 4)
@@ -98,17 +98,16 @@ class _Judge:
                 self._scores[number, runs] = prediction.score(rule)
             scores.append(self._scores[number, runs])
             raised += len(runs)
-        results = [seizure for score in scores for seizure in score.seizures]
-        self.seizures = len(results)
-        delays_s = [max(s.delay_s, 0) for s in results if s.delay_s is not None]
-        false_alarms = sum(len(score.false_alarms) for score in scores)
-        repeats = max(raised - len(delays_s) - false_alarms, 0)
+        events = event_scores(scores)
+        self.seizures, false_alarms = events["seizures"], events["false_alarms"]
+        waits_s = [max(delay_s, 0) for delay_s in delays_s(scores)]
+        repeats = max(raised - events["detected"] - false_alarms, 0)
         cost = (
-            200 * (1 - len(delays_s) / len(results))
+            200 * (1 - (events["sensitivity"] or 0))
             + 4 * false_alarms / max(self._expected, 1)
-            + sum(delays_s) / max(len(delays_s), 1)
-            + 2 * repeats / len(results)
+            + sum(waits_s) / max(len(waits_s), 1)
+            + 2 * repeats / max(self.seizures, 1)
             + rule.refractory_s / 60
             + self._threshold_costs[rule.threshold]
         )
-        return _Outcome(rule, len(delays_s), false_alarms, cost)
+        return _Outcome(rule, events["detected"], false_alarms, cost)

@@ -1,8 +1,7 @@
 """Probabilities for whole recordings, and the alarms and scores that a rule makes of them."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +11,8 @@ from numpy.typing import NDArray
 from edge_runtime.bundle.alarm_rule import PARTS, AlarmRule
 from edge_runtime.detection.alarm import Span, alarm_spans
 from ictalink_train.data.records import Recording
-from ictalink_train.scoring.scorer import RecordScore, WindowScores, score_record, window_scores
+from ictalink_train.scoring.schema import Scores, WindowScores
+from ictalink_train.scoring.scorer import RecordScore, event_scores, score_recording, window_scores
 
 
 @dataclass(frozen=True)
@@ -37,25 +37,12 @@ class Prediction:
                 runs.append((first, min(last + rule.hold_s, len(votes) - 1)))
         return runs
 
-    def alarms(self, rule: AlarmRule, duration_s: float) -> list[Span]:
+    def alarms(self, rule: AlarmRule) -> list[Span]:
         windows = (w for first, last in self.alarm_runs(rule) for w in range(first, last + 1))
-        return alarm_spans(windows, duration_s)
+        return alarm_spans(windows, self.recording.seconds)
 
     def score(self, rule: AlarmRule) -> RecordScore:
-        """An alarm that an ignored second raised is not false, since nobody knows."""
-        duration_s, usable = self.recording.file.duration_s, self._usable
-        alarms = self.alarms(rule, duration_s)
-        score = score_record(self.recording.seizures, alarms, duration_s)
-        if usable.all():
-            return score
-        # Scoring joins close alarms, so the ignored ones must go before it does.
-        known = [(a, b) for a, b in alarms if usable[min(math.ceil(a), len(usable)) - 1]]
-        wrong = score_record(self.recording.seizures, known, duration_s).false_alarms
-        return replace(score, duration_s=float(usable.sum()), false_alarms=wrong)
-
-    @cached_property
-    def _usable(self) -> NDArray[np.bool_]:
-        return self.recording.usable_windows()
+        return score_recording(self.recording, self.alarms(rule))
 
     @cached_property
     def _parts(self) -> NDArray[np.int64]:
@@ -71,6 +58,11 @@ def labelled_windows(predictions: Sequence[Prediction]) -> tuple[NDArray[np.bool
 
 def score_windows(predictions: Sequence[Prediction], threshold: float) -> WindowScores:
     return window_scores(*labelled_windows(predictions), threshold)
+
+
+def score_predictions(predictions: Sequence[Prediction], rule: AlarmRule) -> Scores:
+    events = event_scores([prediction.score(rule) for prediction in predictions])
+    return Scores(events=events, windows=score_windows(predictions, rule.threshold))
 
 
 def _trailing_sums(values: NDArray[Any], length: int) -> NDArray[np.int64]:

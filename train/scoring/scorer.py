@@ -1,8 +1,9 @@
-"""Event scores by SzCORE's rules, through timescoring, and window scores."""
+"""The one scorer: events by SzCORE's rules, through timescoring, and windows."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,91 +12,68 @@ from timescoring.scoring import EventScoring
 
 from edge_runtime.detection.alarm import Span
 from ictalink_train.data.records import Recording
+from ictalink_train.scoring.schema import EventScores, RecordSection, SeizureSection, WindowScores
 
 REPORT_FORMAT = "ictalink-report/1"
 
 CHANCE_FROM = 0.25
 """A model that flags more of the seconds without a seizure detects seizures by chance too."""
 
-_COUNTS = ("seizures", "detected", "false_alarms", "count")
-_RESOLUTION_HZ = 10
+_SUMS = ("seizures", "detected", "false_alarms", "count")
 _RULES = EventScoring.Parameters()
 
-
-@dataclass(frozen=True)
-class SeizureResult:
-    """`delay_s` is None for a miss, and negative for an alarm before the labelled onset."""
-
-    span: Span
-    delay_s: float | None
+Section = TypeVar("Section", EventScores, WindowScores)
 
 
 @dataclass(frozen=True)
 class RecordScore:
-    duration_s: float
-    seizures: tuple[SeizureResult, ...]
+    """`missed` holds each part of a seizure that SzCORE counts as a miss."""
+
+    scored_s: int
+    seizures: tuple[SeizureSection, ...]
+    missed: tuple[Span, ...]
+    alarms: tuple[Span, ...]
     false_alarms: tuple[Span, ...]
 
-    def describe(self, name: str, alarms: Sequence[Span]) -> dict[str, Any]:
-        """As a report lists it."""
-        return {
-            "name": name,
-            "duration_s": self.duration_s,
-            "seizures": [
-                {"start_s": seizure.span[0], "end_s": seizure.span[1], "delay_s": seizure.delay_s}
-                for seizure in self.seizures
-            ],
-            "alarms": [list(span) for span in alarms],
-            "false_alarms": [list(span) for span in self.false_alarms],
-        }
-
-
-@dataclass(frozen=True)
-class EventScores:
-    seizures: int
-    detected: int
-    false_alarms: int
-    sensitivity: float | None
-    false_alarms_per_day: float | None
-    delay_s_median: float | None
-
-
-@dataclass(frozen=True)
-class WindowScores:
-    count: int
-    sensitivity: float | None
-    specificity: float | None
-    balanced_accuracy: float | None
-    auroc: float | None
-
-    def __str__(self) -> str:
-        names = ("sensitivity", "specificity", "balanced accuracy", "AUROC")
-        values = (self.sensitivity, self.specificity, self.balanced_accuracy, self.auroc)
-        return ", ".join(
-            f"{name} {'n/a' if value is None else format(value, '.3f')}"
-            for name, value in zip(names, values, strict=True)
+    def describe(self, recording: Recording) -> RecordSection:
+        return RecordSection(
+            name=recording.name,
+            duration_s=recording.file.duration_s,
+            seizures=list(self.seizures),
+            alarms=[list(span) for span in self.alarms],
+            false_alarms=[list(span) for span in self.false_alarms],
         )
 
 
+def score_recording(recording: Recording, alarms: Sequence[Span]) -> RecordScore:
+    return score_record(recording.seizures, alarms, recording.seconds, recording.usable_windows())
+
+
 def score_record(
-    seizures: Sequence[Span], alarms: Sequence[Span], duration_s: float
+    seizures: Sequence[Span],
+    alarms: Sequence[Span],
+    duration_s: float,
+    usable: NDArray[np.bool_] | None = None,
 ) -> RecordScore:
-    """timescoring merges, splits and matches the events; this names what it counted."""
-    samples = round(duration_s * _RESOLUTION_HZ)
-    reference = Annotation(_disjoint(seizures), _RESOLUTION_HZ, samples)
-    scoring = EventScoring(reference, Annotation(list(alarms), _RESOLUTION_HZ, samples), _RULES)
-    results = []
-    events = scoring.ref.events
-    for (start_s, end_s), near in zip(events, with_tolerance(events), strict=True):
-        delay_s = None
-        if _touches(scoring.hyp.mask, near):
-            # Two alarms that were merged can span a seizure that neither touches. Then it is the
-            # later one that tells anybody.
-            raised_s = next((a for a, b in alarms if b > near[0]), alarms[-1][0])
-            delay_s = round(raised_s - start_s, 6)
-        results.append(SeizureResult((start_s, end_s), delay_s))
-    false_alarms = tuple(span for span in scoring.hyp.events if not _touches(scoring.tpMask, span))
-    return RecordScore(duration_s, tuple(results), false_alarms)
+    """Count on whole seconds, as szcore-evaluation does, and time each seizure exactly, once.
+
+    An alarm that was raised in a second that is not `usable` is not false, since nobody knows.
+    """
+    seconds = int(duration_s)
+    usable = np.ones(seconds, bool) if usable is None else usable
+    labelled = _joined([span for span in seizures if int(span[0]) < min(int(span[1]), seconds)])
+    scoring = _match(labelled, alarms, seconds)
+    parts = scoring.ref.events
+    nearby = zip(parts, with_tolerance(parts), strict=True)
+    missed = [part for part, near in nearby if not _touches(scoring.hyp.mask, near, scoring.fs)]
+    results = [_result(span, parts, missed, alarms) for span in labelled]
+
+    # Matching joins close alarms, so those that nobody can judge must go before it does.
+    known = [span for span in alarms if usable[min(max(math.ceil(span[0]), 1), seconds) - 1]]
+    if len(known) < len(alarms):
+        scoring = _match(labelled, known, seconds)
+    false = [span for span in scoring.hyp.events if not _touches(scoring.tpMask, span, scoring.fs)]
+    return RecordScore(int(usable.sum()), *map(tuple, (results, missed, alarms, false)))
 
 
 def with_tolerance(seizures: Sequence[Span]) -> list[Span]:
@@ -112,18 +90,23 @@ def background_s(recording: Recording) -> int:
     return int(background_windows(recording).sum())
 
 
+def delays_s(records: Sequence[RecordScore]) -> list[float]:
+    """One for each seizure that was found."""
+    return [s["delay_s"] for r in records for s in r.seizures if s["delay_s"] is not None]
+
+
 def event_scores(records: Sequence[RecordScore]) -> EventScores:
     """One patient's figures."""
-    results = [seizure for record in records for seizure in record.seizures]
-    delays_s = [seizure.delay_s for seizure in results if seizure.delay_s is not None]
+    seizures = sum(seizure["parts"] for record in records for seizure in record.seizures)
+    detected = seizures - sum(len(record.missed) for record in records)
     false_alarms = sum(len(record.false_alarms) for record in records)
     return EventScores(
-        seizures=len(results),
-        detected=len(delays_s),
+        seizures=seizures,
+        detected=detected,
         false_alarms=false_alarms,
-        sensitivity=_ratio(len(delays_s), len(results)),
-        false_alarms_per_day=_ratio(false_alarms * 86400, sum(r.duration_s for r in records)),
-        delay_s_median=round(float(np.median(delays_s)), 6) if delays_s else None,
+        sensitivity=_ratio(detected, seizures),
+        false_alarms_per_day=_ratio(false_alarms * 86400, sum(r.scored_s for r in records)),
+        delay_s_median=round(float(np.median(delays_s(records))), 6) if detected else None,
     )
 
 
@@ -148,31 +131,63 @@ def window_scores(
     )
 
 
-def combine_patients(sections: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def window_text(windows: WindowScores) -> str:
+    figures = {
+        "sensitivity": windows["sensitivity"],
+        "specificity": windows["specificity"],
+        "balanced accuracy": windows["balanced_accuracy"],
+        "AUROC": windows["auroc"],
+    }
+    return ", ".join(f"{n} {'n/a' if v is None else format(v, '.3f')}" for n, v in figures.items())
+
+
+def combine_patients(sections: Sequence[Section]) -> Section:
     """Counts are sums, and every other figure is the mean over the patients that have it."""
-    combined: dict[str, Any] = {}
-    for name in sections[0]:
-        values = [section[name] for section in sections if section[name] is not None]
-        combined[name] = (
-            sum(values) if name in _COUNTS else float(np.mean(values)) if values else None
-        )
-    return combined
+    rows = cast(Sequence[Mapping[str, float | None]], sections)
+    combined = {}
+    for name in rows[0]:
+        values = [value for row in rows if (value := row[name]) is not None]
+        combined[name] = sum(values) if name in _SUMS else _ratio(sum(values), len(values))
+    return cast(Section, combined)
 
 
-def _ratio(part: Any, whole: float) -> float | None:
-    return float(part / whole) if whole else None
+def _match(seizures: Sequence[Span], alarms: Sequence[Span], seconds: int) -> EventScoring:
+    """timescoring merges close events, splits long ones and matches them."""
+    labels = [(int(a), min(int(b), seconds)) for a, b in seizures]
+    # An alarm in the fraction of a second that ends a record must not be rounded away.
+    raised = [(min(int(a), seconds - 1), min(int(b), seconds)) for a, b in alarms]
+    return EventScoring(Annotation(labels, 1, seconds), Annotation(raised, 1, seconds), _RULES)
 
 
-def _touches(mask: NDArray[np.bool_], span: Span) -> bool:
-    return bool(mask[round(span[0] * _RESOLUTION_HZ) : round(span[1] * _RESOLUTION_HZ)].any())
+def _result(
+    seizure: Span, parts: Sequence[Span], missed: Sequence[Span], alarms: Sequence[Span]
+) -> SeizureSection:
+    start_s, end_s = seizure
+    own = [part for part in parts if int(start_s) <= part[0] < end_s]
+    found = [part for part in own if part not in missed]
+    delay_s = None
+    if found:
+        from_s = with_tolerance(found)[0][0]
+        delay_s = round(next(a for a, b in alarms if int(b) > from_s) - start_s, 6)
+    return SeizureSection(
+        start_s=start_s, end_s=end_s, delay_s=delay_s, parts=len(own), parts_detected=len(found)
+    )
 
 
-def _disjoint(spans: Sequence[Span]) -> list[Span]:
-    """timescoring would cut a label short at the end of one that lies inside it."""
+def _joined(seizures: Sequence[Span]) -> list[Span]:
+    """Labels that SzCORE takes for one seizure. timescoring would cut one short at an inner one."""
     joined: list[Span] = []
-    for start_s, end_s in sorted(spans):
-        if joined and start_s <= joined[-1][1]:
+    for start_s, end_s in sorted(seizures):
+        if joined and int(start_s) - int(joined[-1][1]) < _RULES.minDurationBetweenEvents:
             joined[-1] = joined[-1][0], max(joined[-1][1], end_s)
         else:
             joined.append((start_s, end_s))
     return joined
+
+
+def _touches(mask: NDArray[np.bool_], span: Span, rate_hz: int) -> bool:
+    return bool(mask[round(span[0] * rate_hz) : round(span[1] * rate_hz)].any())
+
+
+def _ratio(part: Any, whole: float) -> float | None:
+    return float(part / whole) if whole else None

@@ -14,7 +14,7 @@ from hil_tests.faults.schedule import Hit
 from hil_tests.faults.signal import SIGNAL_FAULTS, struck_electrode
 from hil_tests.replay.conditions import Conditions
 from hil_tests.replay.results import RecordReplay
-from ictalink_train.scoring.scorer import score_record, with_tolerance
+from ictalink_train.scoring.scorer import score_recording, with_tolerance
 
 _COUNTS = (
     *("hits", "samples_lost", "seconds_blind", "deadlines_missed", "windows_changed"),
@@ -67,15 +67,8 @@ def _tally(replay: RecordReplay, hits: Sequence[Hit], conditions: Conditions) ->
     def within_reach(span: Span) -> bool:
         return bool(reach[max(math.floor(span[0]) - 1, 0) : math.ceil(span[1])].any())
 
-    got, clean = (
-        score_record(recording.seizures, replay.alarms_of(who), recording.file.duration_s)
-        for who in ("device", "clean")
-    )
-    missed = [
-        now.span
-        for now, before in zip(got.seizures, clean.seizures, strict=True)
-        if now.delay_s is None and before.delay_s is not None
-    ]
+    got, clean = (score_recording(recording, replay.alarms_of(who)) for who in ("device", "clean"))
+    missed = [span for span in got.missed if span not in clean.missed]
     added = [
         (start, end)
         for start, end in got.false_alarms

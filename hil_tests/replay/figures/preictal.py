@@ -35,7 +35,7 @@ def research_section(bundle: Bundle, recordings: Sequence[Recording]) -> dict[st
             "balanced_accuracy": (confusion.diagonal() / counts).mean().item()
             if counts.all()
             else None,
-            "preictal_auroc": preictal.auroc,
+            "preictal_auroc": preictal["auroc"],
         }
     }
 

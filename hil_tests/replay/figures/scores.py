@@ -10,10 +10,11 @@ from hil_tests.replay.figures.preictal import research_section
 from hil_tests.replay.results import RecordReplay
 from hil_tests.replay.selection import Case
 from ictalink_train.data.electrodes import electrodes_of
+from ictalink_train.scoring.schema import WindowScores
 from ictalink_train.scoring.scorer import (
     combine_patients,
     event_scores,
-    score_record,
+    score_recording,
     window_scores,
 )
 
@@ -24,9 +25,7 @@ def patient_sections(
     """`planned` is the checksum of a bundle that the replay itself flashed midway."""
     file, spec = case.file, case.file.bundle.spec
     recordings = [replay.recording for replay in replays]
-    scores = [
-        score_record(r.recording.seizures, r.alarms, r.recording.file.duration_s) for r in replays
-    ]
+    scores = [score_recording(replay.recording, replay.alarms) for replay in replays]
     return {
         "data": {
             "kind": "simulated" if any(r.file.simulated for r in recordings) else "real",
@@ -34,7 +33,7 @@ def patient_sections(
             "train_records": list(spec.training.records),
             "test_records": [recording.name for recording in recordings],
             "test_records_trained_on": list(case.trained_on),
-            "hours": sum(score.duration_s for score in scores) / 3600,
+            "hours": sum(recording.file.duration_s for recording in recordings) / 3600,
         },
         "model": {
             "name": spec.model,
@@ -46,13 +45,11 @@ def patient_sections(
             "alarm_rule": asdict(spec.rule),
             "trained_on": "simulated" if spec.training.simulated else "real",
         },
-        "events": asdict(event_scores(scores)),
+        "events": event_scores(scores),
         "windows": _windows(replays, spec.rule.threshold),
         **research_section(file.bundle, recordings),
         "switches": _switches(replays, file.sha256, planned),
-        "records": [
-            s.describe(r.recording.name, r.alarms) for r, s in zip(replays, scores, strict=True)
-        ],
+        "records": [score.describe(r) for r, score in zip(recordings, scores, strict=True)],
     }
 
 
@@ -91,11 +88,11 @@ def cohort_sections(patients: dict[str, dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _windows(replays: Sequence[RecordReplay], threshold: float) -> dict[str, Any]:
+def _windows(replays: Sequence[RecordReplay], threshold: float) -> WindowScores:
     labels = np.concatenate([replay.recording.window_labels() for replay in replays])
     # A second without a decision warned nobody, so it counts as "no seizure".
     probabilities = np.nan_to_num(np.concatenate([replay.probabilities() for replay in replays]))
-    return asdict(window_scores(labels, probabilities, threshold))
+    return window_scores(labels, probabilities, threshold)
 
 
 def _switches(

@@ -162,7 +162,7 @@ def test_an_alarm_in_ignored_seconds_is_not_a_false_one(day):
     probabilities[[*range(895, 905), *range(1895, 1905), *range(1100, 1110)]] = 1
     prediction = Prediction(recording, probabilities)
     assert prediction.score(AlarmRule(0.5, 3, 4, 5)).false_alarms == ((1103, 1117),)
-    assert score_windows([prediction], 0.5).specificity == 1 - 10 / 840
+    assert score_windows([prediction], 0.5)["specificity"] == 1 - 10 / 840
     assert recording.part("part", 590, 610).ignored == ((10, 15),)
 
 

@@ -107,7 +107,7 @@ def test_shuffled_training_labels_give_chance_performance(tmp_path):
         ]
         trainer = NetworkTrainer(model, model.front_end(split.channels), FeatureStore(), seed)
         predictions = trainer.predict(trainer.learn(train, ""), split.test)
-        return score_windows(predictions, 0.5).balanced_accuracy
+        return score_windows(predictions, 0.5)["balanced_accuracy"]
 
     shuffles = [np.random.default_rng(n).permutation(np.concatenate(parts)) for n in range(12)]
     assert accuracy(parts, 0) > 0.95

@@ -48,15 +48,15 @@ def test_a_looser_target_buys_an_earlier_alarm():
     bursts = [(2000 + 4000 * n, 3 + n % 7, 0.9) for n in range(40)]
     predicted = prediction(2 * DAY, [(500, 60, 0.9)], bursts)
     strict, loose = outcome(predicted, 1), outcome(predicted, 100)
-    assert (strict.detected, loose.detected) == (1, 1)
-    assert strict.false_alarms_per_day <= 1 < loose.false_alarms_per_day <= 100
-    assert loose.delay_s_median < strict.delay_s_median
+    assert (strict["detected"], loose["detected"]) == (1, 1)
+    assert strict["false_alarms_per_day"] <= 1 < loose["false_alarms_per_day"] <= 100
+    assert loose["delay_s_median"] < strict["delay_s_median"]
 
 
 def test_a_target_that_costs_a_seizure_says_which_would_find_it(caplog):
     seizures = [(500, 60, 0.96), (1500, 60, 0.96), (2500, 60, 0.75)]
     predicted = prediction(DAY, seizures, [(5000 * n, 60, 0.75) for n in range(1, 6)])
-    assert (outcome(predicted, 1).detected, outcome(predicted, 5).detected) == (2, 3)
+    assert (outcome(predicted, 1)["detected"], outcome(predicted, 5)["detected"]) == (2, 3)
     assert "cost 1 of 3 seizures" in caplog.text
     assert "--false-alarms-per-day 5." in caplog.text
 
@@ -64,7 +64,7 @@ def test_a_target_that_costs_a_seizure_says_which_would_find_it(caplog):
 @pytest.mark.parametrize("target", [0, 1])
 def test_a_silent_rule_is_not_chosen_to_meet_the_target(caplog, target):
     predicted = prediction(7200, [(100, 6, 0.9)], [(700 * n, 20, 0.9) for n in range(1, 9)])
-    assert outcome(predicted, target).detected == 1
+    assert outcome(predicted, target)["detected"] == 1
     assert "no alarm rule keeps to" in caplog.text
 
 

@@ -52,4 +52,4 @@ def test_no_amplitude_threshold_finds_the_seizures_without_many_false_alarms(tmp
     for limit in np.percentile(np.concatenate(amplitudes), np.linspace(60, 99.9, 40)):
         pairs = zip(recordings, amplitudes, strict=True)
         scores = event_scores([Prediction(r, a > limit).score(rule) for r, a in pairs])
-        assert scores.sensitivity < 1 or scores.false_alarms_per_day > 24
+        assert scores["sensitivity"] < 1 or scores["false_alarms_per_day"] > 24

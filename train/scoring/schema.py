@@ -1,0 +1,48 @@
+"""Scores, as every report holds them. An undefined figure is None. Needs no other library."""
+
+from typing import TypedDict
+
+
+class EventScores(TypedDict):
+    seizures: int
+    detected: int
+    false_alarms: int
+    sensitivity: float | None
+    false_alarms_per_day: float | None
+    delay_s_median: float | None
+
+
+class WindowScores(TypedDict):
+    count: int
+    sensitivity: float | None
+    specificity: float | None
+    balanced_accuracy: float | None
+    auroc: float | None
+
+
+class Scores(TypedDict):
+    events: EventScores
+    windows: WindowScores
+
+
+class SeizureSection(TypedDict):
+    """`delay_s` is None for a miss, and negative for an alarm before the labelled onset.
+
+    The counts in `events` take a seizure of over 300 s as several `parts`.
+    """
+
+    start_s: float
+    end_s: float
+    delay_s: float | None
+    parts: int
+    parts_detected: int
+
+
+class RecordSection(TypedDict):
+    """`alarms` are as raised, and `false_alarms` as counted, after merging."""
+
+    name: str
+    duration_s: float
+    seizures: list[SeizureSection]
+    alarms: list[list[float]]
+    false_alarms: list[list[float]]
