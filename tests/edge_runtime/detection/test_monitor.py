@@ -30,6 +30,7 @@ def run(job):
     return run
 
 
+pytestmark = pytest.mark.slow
 RULE = AlarmRule(0.5, 5, 6, hold_s=10, smoothing_s=2)
 
 

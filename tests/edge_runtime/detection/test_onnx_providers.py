@@ -49,6 +49,7 @@ def jetson(folder, tensorrt, cuda):
         ("crashes", "miscomputes", "cpu", ["Segmentation fault", "cuda provider (output"]),
     ],
 )
+@pytest.mark.slow
 def test_a_provider_that_fails_gives_way_and_is_named(
     small, tmp_path, tensorrt, cuda, provider, causes
 ):
@@ -60,6 +61,7 @@ def test_a_provider_that_fails_gives_way_and_is_named(
     assert all(cause in after["provider_fallback"] for cause in causes)
 
 
+@pytest.mark.slow
 def test_each_bundle_in_a_slot_keeps_its_own_engine_cache(small, tmp_path):
     DeviceState(tmp_path / "state").install(small)
     with jetson(tmp_path, "works", "works") as device:
@@ -72,6 +74,7 @@ def test_each_bundle_in_a_slot_keeps_its_own_engine_cache(small, tmp_path):
     assert [path.read_text() for path in tmp_path.rglob("loads")] == ["xx", "xx"]
 
 
+@pytest.mark.slow
 def test_the_real_runtime_does_not_pass_its_cpu_off_as_a_gpu(small, tmp_path):
     claim = "import onnxruntime as o\no.get_available_providers = lambda: ['CUDAExecutionProvider']"
     DeviceState(tmp_path).install(small)

@@ -237,12 +237,14 @@ def test_a_disk_without_room_fails():
     assert [check["result"] for check in checks if check["name"] == "space"] == ["fail"]
 
 
+@pytest.mark.slow
 def test_a_jetson_is_told_that_its_onnx_runtime_offers_no_gpu(tmp_path):
     board(tmp_path, JETSON)
     check = by_name(examined(tmp_path))["providers"]
     assert check["result"] == "warn" and "CPUExecutionProvider" in check["text"]
 
 
+@pytest.mark.slow
 def test_the_command_tests_the_bundle_of_a_running_device_and_changes_nothing(tmp_path):
     with device_process("pty", tmp_path / "state") as device:
         assert doctor("--state", tmp_path / "state")["self-test"]["result"] == "unknown"
@@ -257,6 +259,7 @@ def test_the_command_tests_the_bundle_of_a_running_device_and_changes_nothing(tm
     assert "it is damaged" in doctor("--state", tmp_path / "state")["self-test"]["text"]
 
 
+@pytest.mark.slow
 def test_a_bundle_that_computes_other_results_fails_with_exit_code_1(tmp_path):
     bundle = BundleFile.read(BUNDLE).bundle
     test = dataclasses.replace(bundle.self_test, outputs=bundle.self_test.outputs ^ 64)
@@ -269,6 +272,7 @@ def test_a_bundle_that_computes_other_results_fails_with_exit_code_1(tmp_path):
     ("source", "words"),
     [("import os; os.kill(os.getpid(), 9)", "signal 9"), ("import libgone", "libgone")],
 )
+@pytest.mark.slow
 def test_an_engine_that_crashes_is_a_finding_not_a_crash(source, words, tmp_path):
     (tmp_path / "tflite_runtime").mkdir()
     (tmp_path / "tflite_runtime/__init__.py").write_text(source)
@@ -277,11 +281,13 @@ def test_an_engine_that_crashes_is_a_finding_not_a_crash(source, words, tmp_path
     assert checks["engine"]["result"] == "fail" and words in checks["engine"]["text"]
 
 
+@pytest.mark.slow
 def test_a_missing_engine_fails_and_a_missing_bundle_is_bad_input(tmp_path):
     assert "pip install" in doctor("--engine", "tflite-runtime")["engine"]["advice"]
     assert "does not exist" in ictalink("doctor", "--bundle", tmp_path / "none", code=2).stderr
 
 
+@pytest.mark.slow
 def test_the_doctor_runs_on_emulated_arm(tmp_path):
     try:
         python = emulated_python("qemu-aarch64")

@@ -56,6 +56,7 @@ def test_a_flaw_that_comes_and_goes_does_not_flicker():
     assert flaws_by_second(signal) == [{}] * 15 + [{"T7": "flat"}] * 15
 
 
+@pytest.mark.slow
 def test_real_seizures_and_background_have_no_flaw(real_data):
     paths = [*real_data.glob("chbmit-excerpts/*/*.edf"), *real_data.glob("bonn-bids/**/*-02_*.edf")]
     assert len(paths) == 11

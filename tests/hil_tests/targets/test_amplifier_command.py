@@ -65,6 +65,7 @@ def listen(port, format, inputs):
 
 
 @pytest.mark.parametrize(("board_id", "inputs", "rate_hz"), [(0, 8, 250), (2, 16, 125)])
+@pytest.mark.slow
 def test_brainflow_reads_the_recording_from_our_cyton(tmp_path, board_id, inputs, rate_hz):
     edf, layout, out = recording(tmp_path, rate_hz, inputs), tmp_path / "map", tmp_path / "got.npy"
     layout.write_text(InputMap(rate_hz, NAMES[:inputs]).to_toml())
@@ -75,6 +76,7 @@ def test_brainflow_reads_the_recording_from_our_cyton(tmp_path, board_id, inputs
 
 
 @pytest.mark.parametrize("format", ["cyton", "csv"])
+@pytest.mark.slow
 def test_a_listener_gets_every_sample_by_the_printed_map(tmp_path, format):
     edf, link = recording(tmp_path, 250, 3, seconds=20), tmp_path / "port"
     link.symlink_to("/dev/pts/99999")

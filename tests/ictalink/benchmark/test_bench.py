@@ -18,6 +18,7 @@ from ictalink_train.models import find_model
 from tests.rig import ROOT, ictalink
 
 
+@pytest.mark.slow
 def test_every_pipeline_gets_a_row(tmp_path):
     bundle, file = ROOT / "tests/released/2/compact.ictal", tmp_path / "bench.json"
     printed = ictalink("bench", "--bundle", bundle, "--repeats", 1, "--json", file).stdout

@@ -36,6 +36,7 @@ def quick_retries(monkeypatch):
     monkeypatch.setattr(recorder, "_RETRY_S", (0.05, 0.1))
 
 
+@pytest.mark.slow
 def test_100_sigkills_each_lose_at_most_two_seconds():
     # A kill does not involve the disk, whose delays under other tests' load are not ours.
     with tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None) as root:
@@ -87,6 +88,7 @@ class Cuts:
             self.images.add((self.sent, tuple(files)))
 
 
+@pytest.mark.slow
 def test_a_power_cut_that_drops_what_was_not_synced_loses_at_most_two_seconds(
     tmp_path, monkeypatch
 ):
@@ -140,6 +142,7 @@ def test_a_start_reads_only_the_newest_of_thousands_of_files(tmp_path, monkeypat
     assert len(restart(tmp_path)) == 2999 and 1 <= len(opened) <= 4
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_told_leaves_room_for_the_diary_and_recovers(tmp_path, quick_retries):
     with small_disk(tmp_path / "disk") as disk:
         (disk / "filler").write_bytes(bytes(750_000))
@@ -188,6 +191,7 @@ def test_after_an_io_error_the_file_is_repaired_at_once(tmp_path, monkeypatch, q
     assert kept[:750] == list(range(750)) and kept[-1] == device.position - 1
 
 
+@pytest.mark.slow
 def test_a_stalled_disk_holds_up_no_call_and_what_overflows_is_a_gap(tmp_path, monkeypatch):
     stalled, released, fsync = threading.Event(), threading.Event(), os.fsync
 
