@@ -1,6 +1,7 @@
 """The main job on real EEG, against the project's targets."""
 
 import json
+import os
 
 import pytest
 
@@ -8,9 +9,14 @@ from ictalink import detect
 from tests.eeg_forms import LOSSLESS, NEARLY, read_signals
 from tests.rig import ictalink
 
+pytestmark = pytest.mark.slow
+
+# Else glibc returns stft's 30 MB tensors to the kernel at each step, at 30% of the step's cost.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+
 
 def run(out, *options):
-    ictalink("run", *options, "--out", out)
+    ictalink("run", *options, "--out", out, env=os.environ | KEEP_MEMORY)
     report = json.loads((out / "report.json").read_text())
     assert report["data"]["kind"] == "real"
     assert report["link"]["samples_received"] == report["link"]["samples_sent"]

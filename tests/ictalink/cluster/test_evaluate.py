@@ -17,6 +17,8 @@ import pytest
 from edge_runtime.bundle.file import BundleFile
 from tests.rig import COMMAND, ictalink, write_edf, write_patient
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = ("F7-T7", "T7-P7")
 
 
