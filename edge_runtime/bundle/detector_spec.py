@@ -1,13 +1,15 @@
 """What a checkpoint and a bundle share: all of a detector but its network's weights."""
 
-import operator
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import TypeVar
 
 from edge_runtime.bundle.alarm_rule import AlarmRule
 from edge_runtime.features.front_end import FrontEndSpec, Scaling
 from edge_runtime.system.archive import pack_array, unpack_array
+from edge_runtime.system.formats import optional, stored
+
+M = TypeVar("M", bound="DetectorManifest")
 
 
 @dataclass(frozen=True)
@@ -22,28 +24,29 @@ class Provenance:
 
 
 @dataclass(frozen=True)
-class DetectorSpec:
+class DetectorManifest:
+    """The keys that the manifests of bundles and checkpoints share, in their order."""
+
     model: str
     front_end: FrontEndSpec
-    scaling: Scaling
-    rule: AlarmRule
+    rule: AlarmRule = field(metadata=stored(key="alarm_rule", exact=True))
     training: Provenance
-    preictal_s: int = 0
+    preictal_s: int = optional(0)
     """Of a three-class model: the span before an onset that its second output has learnt."""
+
+    def extended(self, kind: Callable[..., M], **own: object) -> M:
+        """These fields in a subclass, which has its `own` beside them."""
+        return kind(**{f.name: getattr(self, f.name) for f in fields(DetectorManifest)}, **own)
+
+
+@dataclass(frozen=True)
+class DetectorSpec(DetectorManifest):
+    scaling: Scaling = field(kw_only=True)
 
     @property
     def outputs(self) -> int:
         """The first is for a seizure, and a detector reads no other."""
         return 3 if self.preictal_s else 1
-
-    def manifest(self) -> dict[str, Any]:
-        return {
-            "model": self.model,
-            "front_end": self.front_end.to_json(),
-            "alarm_rule": asdict(self.rule),
-            "training": asdict(self.training),
-            **({"preictal_s": self.preictal_s} if self.preictal_s else {}),
-        }
 
     def members(self) -> dict[str, bytes]:
         return {
@@ -52,16 +55,8 @@ class DetectorSpec:
         }
 
     @classmethod
-    def unpack(cls, manifest: Mapping[str, Any], members: Mapping[str, bytes]) -> "DetectorSpec":
-        front_end = FrontEndSpec.from_json(manifest["front_end"])
+    def unpack(cls, manifest: DetectorManifest, members: Mapping[str, bytes]) -> "DetectorSpec":
         mean, spread = (unpack_array(members[f"scaling/{n}.npy"]) for n in ("mean", "spread"))
-        if not mean.shape == spread.shape == front_end.shape:
+        if not mean.shape == spread.shape == manifest.front_end.shape:
             raise ValueError("the scaling does not fit the front end")
-        return cls(
-            model=str(manifest["model"]),
-            front_end=front_end,
-            scaling=Scaling(mean, spread),
-            rule=AlarmRule(**manifest["alarm_rule"]),
-            training=Provenance(**manifest["training"]),
-            preictal_s=operator.index(manifest.get("preictal_s", 0)),
-        )
+        return manifest.extended(cls, scaling=Scaling(mean, spread))

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import operator
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.bundle.detector_spec import DetectorManifest, DetectorSpec
 from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
+from edge_runtime.system.formats import Format
 
-BUNDLE = ArchiveFormat("bundle", 2, max_bytes=64 * 2**20, made_by="ictalink quantize")
+
+@dataclass(frozen=True)
+class Tensor:
+    shape: tuple[int, ...]
+    scale: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manifest(DetectorManifest):
+    release: int = 0
+    input: Tensor
+    output: Tensor
+
+
+BUNDLE = ArchiveFormat(Format("bundle", 2), Manifest, 64 * 2**20, made_by="ictalink quantize")
 
 TOLERANCE_STEPS = 2
 """How far engines may differ in the int8 output. They round sums and averages differently."""
@@ -59,12 +73,12 @@ class Bundle:
         return 1 / (1 + math.exp(-output * self.output_scale))
 
     def pack(self) -> bytes:
-        manifest = {
-            **self.spec.manifest(),
-            "release": self.release,
-            "input": {"shape": (1, *self.spec.front_end.shape), "scale": self.input_scale},
-            "output": {"shape": (1, self.spec.outputs), "scale": self.output_scale},
-        }
+        manifest = self.spec.extended(
+            Manifest,
+            release=self.release,
+            input=Tensor((1, *self.spec.front_end.shape), self.input_scale),
+            output=Tensor((1, self.spec.outputs), self.output_scale),
+        )
         members = {"model.tflite": self.tflite, "model.onnx": self.onnx, **self.spec.members()}
         for name, array in vars(self.self_test).items():
             members[f"self_test/{name}.npy"] = pack_array(array)
@@ -93,12 +107,12 @@ class BundleFile:
             arrays = (unpack_array(members[f"self_test/{f.name}.npy"]) for f in fields(SelfTest))
             bundle = Bundle(
                 spec=DetectorSpec.unpack(manifest, members),
-                input_scale=float(manifest["input"]["scale"]),
-                output_scale=float(manifest["output"]["scale"]),
+                input_scale=manifest.input.scale,
+                output_scale=manifest.output.scale,
                 tflite=members["model.tflite"],
                 onnx=members["model.onnx"],
                 self_test=SelfTest(*arrays),
-                release=operator.index(manifest.get("release", 0)),
+                release=manifest.release,
             )
             if not (bundle.input_scale > 0 and 0 < bundle.output_scale <= 1):
                 raise ValueError("its scales are out of range")

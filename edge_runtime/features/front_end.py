@@ -1,7 +1,7 @@
 """The one front end. Training, the host's reference run and the board all call this code."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from itertools import starmap
 from typing import Any
 
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from edge_runtime.features.montage import Montage
 from edge_runtime.features.resampling import Resampler
 from edge_runtime.features.spectra import RATE_HZ
-from edge_runtime.features.transforms import TRANSFORMS, Transform, frame_shape
+from edge_runtime.features.transforms import Transform, frame_shape
 from edge_runtime.features.windows import Windower
-from edge_runtime.system.formats import from_json
+from edge_runtime.system.formats import stored
 from firmware_bridge.protocol.messages import SignalFormat
 
 _MAX_CONTEXT_S = 600
@@ -24,8 +24,15 @@ class FrontEndSpec:
     """Features are the frames of the last `context_s` seconds side by side, the oldest first."""
 
     channels: tuple[str, ...]
-    transform: Transform
+    rate_hz: int = field(default=RATE_HZ, kw_only=True)
+    transform: Transform = field(metadata=stored(exact=True))
     context_s: int = 1
+
+    def __post_init__(self) -> None:
+        if self.rate_hz != RATE_HZ:
+            raise ValueError(f"this release has no front end at {self.rate_hz} Hz")
+        if not 1 <= self.context_s <= _MAX_CONTEXT_S:
+            raise ValueError(f"its context of {self.context_s} s is out of range")
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -35,25 +42,6 @@ class FrontEndSpec:
     def first_features(self, frame: NDArray[np.float32]) -> NDArray[np.float32]:
         """The features of a second without a past, whose own frame stands in for the others."""
         return np.tile(frame, (1, self.context_s, 1))
-
-    def to_json(self) -> dict[str, object]:
-        return {
-            "channels": self.channels,
-            "rate_hz": RATE_HZ,
-            "transform": {"kind": self.transform.kind, **asdict(self.transform)},
-            "context_s": self.context_s,
-        }
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "FrontEndSpec":
-        kind = fields["transform"]["kind"]
-        if kind not in TRANSFORMS or fields["rate_hz"] != RATE_HZ:
-            raise ValueError(f"this release has no front end {kind!r} at {fields['rate_hz']} Hz")
-        context_s = fields.get("context_s", 1)  # Format 1 has none.
-        if context_s not in range(1, _MAX_CONTEXT_S + 1):
-            raise ValueError(f"its context of {context_s} s is out of range")
-        transform = from_json(TRANSFORMS[kind], fields["transform"], "transform")
-        return cls(tuple(map(str, fields["channels"])), transform, int(context_s))
 
 
 @dataclass(frozen=True)

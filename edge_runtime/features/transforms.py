@@ -1,7 +1,5 @@
 """The table of transforms from a window of microvolts to a frame (rows × columns × planes)."""
 
-from typing import get_args
-
 from edge_runtime.features.plots import Page, Stack
 from edge_runtime.features.spectra import Bands, BandStft, Fft
 
@@ -9,7 +7,6 @@ Spectrum = Fft | BandStft | Bands
 """These give each channel a row, which the other channels do not affect."""
 
 Transform = Spectrum | Page | Stack
-TRANSFORMS: dict[str, type[Transform]] = {each.kind: each for each in get_args(Transform)}
 
 
 def frame_shape(transform: Transform, channels: int) -> tuple[int, int, int]:

@@ -9,13 +9,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.system.files import require_file
+from edge_runtime.system.formats import Format, NewerFormat, from_json, to_json
 from firmware_bridge.errors import InputError
+
+M = TypeVar("M")
 
 _MANIFEST = "manifest.json"
 _DAMAGE = (
@@ -25,17 +28,18 @@ _DAMAGE = (
 
 
 @dataclass(frozen=True)
-class ArchiveFormat:
-    noun: str
-    version: int
+class ArchiveFormat(Generic[M]):
+    format: Format
+    manifest: type[M]
+    """A dataclass."""
     max_bytes: int
     """The limit on the file, and on its members together once unpacked."""
     made_by: str
 
-    def pack(self, manifest: Mapping[str, Any], members: Mapping[str, bytes]) -> bytes:
+    def pack(self, manifest: M, members: Mapping[str, bytes]) -> bytes:
         """The same content always gives the same bytes."""
         checksums = {name: hashlib.sha256(data).hexdigest() for name, data in members.items()}
-        head = {"format": f"ictalink-{self.noun}/{self.version}", **manifest, "sha256": checksums}
+        head = {"format": str(self.format), **to_json(manifest), "sha256": checksums}
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
             for name, data in {_MANIFEST: json.dumps(head, indent=1).encode(), **members}.items():
@@ -51,42 +55,31 @@ class ArchiveFormat:
     def check_size(self, size: int, origin: str) -> None:
         if size > self.max_bytes:
             raise InputError(
-                f"{origin} holds {size:,} bytes, and a {self.noun} at most {self.max_bytes:,}.\n"
-                f"Check that it is the file from `{self.made_by}`."
+                f"{origin} holds {size:,} bytes, and a {self.format.name} at most "
+                f"{self.max_bytes:,}.\nCheck that it is the file from `{self.made_by}`."
             )
 
     @contextmanager
-    def unpack(self, data: bytes, origin: str) -> Iterator[tuple[dict[str, Any], dict[str, bytes]]]:
+    def unpack(self, data: bytes, origin: str) -> Iterator[tuple[M, dict[str, bytes]]]:
         """Give the manifest and verified members. A parse error in the block counts as damage."""
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 self.check_size(sum(entry.file_size for entry in archive.infolist()), origin)
                 manifest = json.loads(_member(archive, _MANIFEST))
-                self._check_format(manifest["format"], origin)
+                self.format.check(manifest["format"])
                 members = {name: _member(archive, name) for name in manifest["sha256"]}
             for name, content in members.items():
                 if hashlib.sha256(content).hexdigest() != manifest["sha256"][name]:
                     raise ValueError(f"{name} does not match its checksum")
-            yield manifest, members
+            yield from_json(self.manifest, manifest, "manifest"), members
+        except NewerFormat as error:
+            raise InputError(f"{origin} cannot be read: {error}.\nUpgrade Ictalink.") from error
         except _DAMAGE as error:
             cause = f"missing: {error.args[0]}" if isinstance(error, KeyError) else error
             raise InputError(
-                f"{origin} is damaged, or is not a {self.noun} ({cause}).\n"
+                f"{origin} is damaged, or is not a {self.format.name} ({cause}).\n"
                 f"Copy it again, or make a new one with `{self.made_by}`."
             ) from error
-
-    def _check_format(self, found: str, origin: str) -> None:
-        family, _, version = found.partition("/")
-        if family != f"ictalink-{self.noun}":
-            raise InputError(
-                f"{origin} is an {family} file, not a {self.noun}.\n"
-                f"A {self.noun} comes from `{self.made_by}`."
-            )
-        if int(version) > self.version:
-            raise InputError(
-                f"{origin} has format {found}, and this release reads up to {self.version}.\n"
-                "Upgrade Ictalink."
-            )
 
 
 def pack_array(array: NDArray[Any]) -> bytes:

@@ -65,12 +65,12 @@ class Format:
         return from_json(kind, content)
 
 
-def stored(*, key: str | None = None, exact: bool = False) -> Any:
-    """A dataclass's field that is stored under another `key`, or is `exact`.
+def stored(*, key: str | None = None, exact: bool = False) -> Mapping[str, object]:
+    """The `metadata` of a field that is stored under another `key`, or is `exact`.
 
     An exact field may hold no unknown key, since passing over one would change what it does.
     """
-    return field(metadata={"key": key, "exact": exact})
+    return {"key": key, "exact": exact}
 
 
 def optional(default: T) -> T:

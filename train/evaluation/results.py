@@ -1,16 +1,15 @@
 """What one fold leaves behind, as a file from which an evaluation resumes."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.bundle.alarm_rule import AlarmRule
 from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
-from edge_runtime.system.formats import from_json
+from edge_runtime.system.formats import Format, from_json, to_json
 
 _ARRAYS = ("probabilities", "alarms")
-FOLD = ArchiveFormat("fold", 1, max_bytes=2**30, made_by="ictalink evaluate")
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,14 @@ class FoldModel:
     bundle_sha256: str | None
     tflite_bytes: int | None
     warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Manifest(FoldModel):
+    records: int
+
+
+FOLD = ArchiveFormat(Format("fold", 1), _Manifest, 2**30, made_by="ictalink evaluate")
 
 
 @dataclass(frozen=True)
@@ -38,13 +45,13 @@ class FoldResult:
             for name in _ARRAYS
             for number, array in enumerate(getattr(self, name))
         }
-        return FOLD.pack({**asdict(self.model), "records": len(self.alarms)}, members)
+        return FOLD.pack(_Manifest(**vars(self.model), records=len(self.alarms)), members)
 
     @classmethod
     def parse(cls, data: bytes, origin: str) -> "FoldResult":
         with FOLD.unpack(data, origin) as (manifest, members):
             arrays = (
-                tuple(unpack_array(members[f"{name}/{n}.npy"]) for n in range(manifest["records"]))
+                tuple(unpack_array(members[f"{name}/{n}.npy"]) for n in range(manifest.records))
                 for name in _ARRAYS
             )
-            return cls(from_json(FoldModel, manifest), *arrays)
+            return cls(from_json(FoldModel, to_json(manifest)), *arrays)

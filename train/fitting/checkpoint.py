@@ -8,12 +8,27 @@ import numpy as np
 import torch
 from torch import nn
 
-from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.bundle.detector_spec import DetectorManifest, DetectorSpec
 from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
+from edge_runtime.system.formats import Format
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.models import find_model
 
-CHECKPOINT = ArchiveFormat("checkpoint", 2, max_bytes=2**31, made_by="ictalink train")
+
+@dataclass(frozen=True)
+class _TestRecords:
+    data_path: str
+    records: tuple[str, ...]
+    rate_hz: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Manifest(DetectorManifest):
+    validation: dict[str, Any] | None
+    test: _TestRecords
+
+
+CHECKPOINT = ArchiveFormat(Format("checkpoint", 2), _Manifest, 2**31, made_by="ictalink train")
 
 
 @dataclass(frozen=True)
@@ -29,15 +44,8 @@ class Checkpoint:
     data_rate_hz: float | None = None
 
     def pack(self) -> bytes:
-        manifest = {
-            **self.spec.manifest(),
-            "validation": self.validation,
-            "test": {
-                "data_path": self.data_path,
-                "records": self.test_records,
-                "rate_hz": self.data_rate_hz,
-            },
-        }
+        test = _TestRecords(self.data_path, self.test_records, self.data_rate_hz)
+        manifest = self.spec.extended(_Manifest, validation=self.validation, test=test)
         arrays = {f"weights/{name}": w.numpy() for name, w in self.network.state_dict().items()}
         arrays |= {
             f"examples/{name}": a for name, a in vars(self.examples).items() if a is not None
@@ -56,13 +64,12 @@ class Checkpoint:
             network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
             parts = "features", "labels", *(["preictal"] if spec.preictal_s else [])
             examples = Examples(*(unpack_array(members[f"examples/{p}.npy"]) for p in parts))
-            test = manifest["test"]
             return cls(
                 spec=spec,
                 network=network.eval(),
                 examples=examples,
-                validation=manifest["validation"],
-                data_path=str(test["data_path"]),
-                test_records=tuple(test["records"]),
-                data_rate_hz=float(test["rate_hz"]) if test.get("rate_hz") else None,
+                validation=manifest.validation,
+                data_path=manifest.test.data_path,
+                test_records=manifest.test.records,
+                data_rate_hz=manifest.test.rate_hz,
             )

@@ -62,7 +62,7 @@ def train_detector(
         predictions = trainer.predict(fitted, split.train)
     rule = calibrate(predictions, false_alarms_per_day)
     training = provenance(split, seed)
-    spec = DetectorSpec(model_name, front_end, fitted.scaling, rule, training, preictal_s)
+    spec = DetectorSpec(model_name, front_end, rule, training, preictal_s, scaling=fitted.scaling)
     validation = validation_scores(predictions, rule) if folds else None
     return make_checkpoint(spec, fitted, validation, split, data_path)
 

@@ -17,6 +17,7 @@ import edge_runtime.features
 from edge_runtime.features.front_end import FrontEnd, FrontEndSpec
 from edge_runtime.features.transforms import Spectrum
 from edge_runtime.system.files import write_files
+from edge_runtime.system.formats import to_json
 from ictalink_train.data.records import Recording
 
 _BATCH_VALUES = 2**20
@@ -70,7 +71,7 @@ class FeatureStore:
     def _frames(self, recording: Recording, spec: FrontEndSpec) -> NDArray[np.float16]:
         if self.folder is None:
             return _compute(recording, spec)
-        key = json.dumps([recording.file.content_key(), spec.to_json(), _front_end_code()])
+        key = json.dumps([recording.file.content_key(), to_json(spec), _front_end_code()])
         path = self.folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.frames"
         shape = recording.seconds, *spec.shape
         if not _is_intact(path, 2 * math.prod(shape)):

@@ -50,6 +50,15 @@ def test_a_newer_format_asks_for_an_upgrade(job):
         BundleFile.parse(rezipped(job.file.data, manifest_json=newer), "b")
 
 
+@pytest.mark.parametrize("part", ["alarm_rule", "transform"])
+def test_an_unknown_setting_of_the_detector_is_refused_not_passed_over(job, part):
+    def extended(old):
+        return old.replace(f'"{part}": {{'.encode(), f'"{part}": {{"gate": 1,'.encode())
+
+    with pytest.raises(InputError, match="'gate', which this release does not know"):
+        BundleFile.parse(rezipped(job.file.data, manifest_json=extended), "b")
+
+
 def test_a_small_file_that_unpacks_past_the_limit_is_refused(job):
     with pytest.raises(InputError, match="at most"):
         BundleFile.parse(rezipped(job.file.data, model_onnx=lambda _: bytes(BUNDLE.max_bytes)), "b")

@@ -40,7 +40,7 @@ class High:
 
 @dataclass(frozen=True)
 class Note:
-    band: Low | High = stored(key="filter", exact=True)  # noqa: RUF009
+    band: Low | High = field(metadata=stored(key="filter", exact=True))
     span: tuple[float, float] = (0, 1.5)
     count: int = 1
     slot: Literal["a", "b", 1] = "a"
