@@ -1,5 +1,6 @@
 """Reading and writing files so that a failure is explained and leaves nothing half-written."""
 
+import hashlib
 import os
 import secrets
 from collections.abc import Collection, Iterator, Mapping
@@ -24,6 +25,14 @@ def require_file(path: Path) -> int:
     if size == 0:
         raise InputError(f"{path} is empty.\nCopy, download or make it again.")
     return size
+
+
+def sha256_of(path: Path) -> str:
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def require_writable(*paths: Path, inputs: tuple[Path, ...] = ()) -> None:

@@ -4,7 +4,7 @@ import re
 import threading
 import time
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from edge_runtime.system.machine import Machine
 
@@ -12,6 +12,12 @@ ROOT = Path("/")
 
 _READ_EVERY_S = 2
 _PI_FLAGS_NOW = 0xF
+
+
+class Readings(TypedDict):
+    temperature_c: float | None
+    throttled: bool | None
+    power_w: float | None
 
 
 class Sensors:
@@ -32,7 +38,7 @@ class Sensors:
             if not self._reading.locked():
                 threading.Thread(target=self._read, daemon=True).start()
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Readings:
         self._read()
         count = self._power_readings
         return {

@@ -17,9 +17,9 @@ class Worker:
     def __init__(self) -> None:
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
         self._jobs = queue.SimpleQueue()
-        self._bell, self._clapper = socket.socketpair()
-        self._bell.setblocking(False)
-        self._clapper.setblocking(False)
+        self._done_reader, self._done_writer = socket.socketpair()
+        self._done_reader.setblocking(False)
+        self._done_writer.setblocking(False)
         # A daemon, unlike an executor's thread: a job that hangs must not keep the program alive.
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -30,17 +30,17 @@ class Worker:
         return future
 
     def fileno(self) -> int:
-        return self._bell.fileno()
+        return self._done_reader.fileno()
 
     def silence(self) -> None:
         with suppress(BlockingIOError):
-            self._bell.recv(4096)
+            self._done_reader.recv(4096)
 
     def close(self) -> None:
         self._jobs.put(None)
         self._thread.join(_CLOSING_PATIENCE_S)
-        self._bell.close()
-        self._clapper.close()
+        self._done_reader.close()
+        self._done_writer.close()
 
     def _work(self) -> None:
         for job, future in iter(self._jobs.get, None):
@@ -49,4 +49,4 @@ class Worker:
             except Exception as error:
                 future.set_exception(error)
             with suppress(OSError):
-                self._clapper.send(b"!")
+                self._done_writer.send(b"!")

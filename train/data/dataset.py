@@ -8,7 +8,7 @@ from pathlib import Path
 from edge_runtime import InputError
 from ictalink_train.data.discovery import find_records
 from ictalink_train.data.labels.parsing.names import stem_of
-from ictalink_train.data.records import Record, Recording
+from ictalink_train.data.records import ListedRecord, Recording
 
 log = logging.getLogger("ictalink")
 
@@ -16,7 +16,7 @@ log = logging.getLogger("ictalink")
 @dataclass(frozen=True)
 class Dataset:
     root: Path
-    records: tuple[Record, ...]
+    records: tuple[ListedRecord, ...]
 
     @classmethod
     def find(cls, root: Path, rate_hz: float | None = None) -> "Dataset":
@@ -57,7 +57,7 @@ class Dataset:
         chosen = {record for name in names for record in self.of_patient(name).records}
         return Dataset(self.root, tuple(record for record in self.records if record in chosen))
 
-    def named(self, names: Sequence[str]) -> list[Record]:
+    def named(self, names: Sequence[str]) -> list[ListedRecord]:
         """Records by file stem. A part between underscores will do if unique, as in run-07."""
         return list(dict.fromkeys(map(self._one, names)))
 
@@ -84,7 +84,7 @@ class Dataset:
                 log.warning("left out, with %s: %s", reason, listing(names))
         return recordings
 
-    def _one(self, name: str) -> Record:
+    def _one(self, name: str) -> ListedRecord:
         wanted = stem_of(name).lower()
         matches = [r for r in self.records if r.name.lower() == wanted] or [
             r for r in self.records if f"_{wanted}_" in f"_{r.name.lower()}_"

@@ -17,12 +17,12 @@ from ictalink_train.data.labels.chbmit import (
     read_summary,
 )
 from ictalink_train.data.labels.edf_annotations import holds_only_annotations
-from ictalink_train.data.labels.parsing.names import Files
+from ictalink_train.data.labels.parsing.names import FileIndex
 from ictalink_train.data.labels.sheet import Sheet, is_sheet
 from ictalink_train.data.labels.siena import LIST_NAME, read_list
 from ictalink_train.data.labels.tuh import TUH_NAME, tuh_record
 from ictalink_train.data.labels.wfdb import SEIZURES_SUFFIX, read_seizures
-from ictalink_train.data.records import Record
+from ictalink_train.data.records import ListedRecord
 from ictalink_train.data.signals.csv.layout import holds_eeg
 from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, TEXT_SUFFIXES
 
@@ -35,7 +35,7 @@ _LIKE_LABELS = re.compile(r"(?i).*(label|seizure|annotation).*\.(csv|tsv|txt|xls
 log = logging.getLogger("ictalink")
 
 
-def find_records(root: Path) -> list[Record]:
+def find_records(root: Path) -> list[ListedRecord]:
     """Those under a folder, the one in a file, or those that a label file covers."""
     top = root if root.is_dir() else root.parent
     folders = list(_walk(top)) if root.is_dir() else [_children(top)]
@@ -59,7 +59,9 @@ def find_records(root: Path) -> list[Record]:
 
 def holds_signals_or_labels(path: Path) -> bool:
     """Whether a text file is one that a dataset would read, apart from BIDS events."""
-    return _is_list(path) or (_is_table(path) and (holds_eeg(path) or is_sheet(path, Files([]))))
+    return _is_list(path) or (
+        _is_table(path) and (holds_eeg(path) or is_sheet(path, FileIndex([])))
+    )
 
 
 def _walk(folder: Path, depth: int = 0) -> Iterator[list[Path]]:
@@ -84,13 +86,13 @@ def _above(folder: Path) -> list[Path]:
     return _children(parent) if readable else []
 
 
-def _records_in(files: Sequence[Path]) -> list[Record]:
+def _records_in(files: Sequence[Path]) -> list[ListedRecord]:
     binary = [file for file in files if file.suffix.lower() in BINARY_SUFFIXES]
     notes = set(filter(holds_only_annotations, binary))
     stems = {file.stem for file in binary}
     tables = [file for file in files if _is_table(file) and file.stem not in stems]
     signals = sorted([*(file for file in binary if file not in notes), *filter(holds_eeg, tables)])
-    records: dict[Path, Record] = {}
+    records: dict[Path, ListedRecord] = {}
     for file in filter(_is_list, files):
         is_summary = file.name.lower().endswith(SUMMARY_SUFFIX)
         for listed in read_summary(file) if is_summary else read_list(file, signals):
@@ -115,19 +117,19 @@ def _records_in(files: Sequence[Path]) -> list[Record]:
 
 
 def _apply_sheets(
-    records: dict[Path, Record], inside: Sequence[Path], above: Sequence[Path]
+    records: dict[Path, ListedRecord], inside: Sequence[Path], above: Sequence[Path]
 ) -> list[Path]:
     """A sheet goes before all else, so that it can correct a published label."""
-    tables, known = list(filter(_is_table, inside)), Files(records)
+    tables, known = list(filter(_is_table, inside)), FileIndex(records)
     candidates = [*tables, *filter(_is_table, above)]
     paths = [file for file in candidates if file not in records and is_sheet(file, known)]
     # It may name a table of numbers whose columns did not show it to be EEG.
-    files = Files({*records, *tables}.difference(paths))
+    files = FileIndex({*records, *tables}.difference(paths))
     for path in sorted(paths, key=lambda path: (path not in above, len(path.parts))):
         sheet = Sheet(path, files, above=path in above)
-        for file, marks in sheet.marks.items():
+        for file, events in sheet.events.items():
             record = records.get(file) or _unlabelled(file)
-            records[file] = record.marked(marks, path).or_else(record)
+            records[file] = record.labelled(events, path).or_else(record)
         for folder in {file.parent for file in sheet.patients}:
             named = {file: name for file, name in sheet.patients.items() if file.parent == folder}
             if len(set(named.values())) > 1:
@@ -135,8 +137,8 @@ def _apply_sheets(
     return paths
 
 
-def _unlabelled(file: Path) -> Record:
-    return Record(file.stem, file.parent.resolve().name, file, None)
+def _unlabelled(file: Path) -> ListedRecord:
+    return ListedRecord(file.stem, file.parent.resolve().name, file, None)
 
 
 def _is_list(file: Path) -> bool:

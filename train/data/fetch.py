@@ -1,6 +1,5 @@
 """Download CHB-MIT from PhysioNet, resuming, and checked against the published SHA-256 sums."""
 
-import hashlib
 import http.client
 import logging
 import re
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge_runtime import InputError
-from edge_runtime.system.files import require_writable_folder, writing
+from edge_runtime.system.files import require_writable_folder, sha256_of, writing
 from ictalink_train.data.dataset import listing
 from ictalink_train.data.labels.chbmit import SEIZURE_INDEX
 from ictalink_train.progress import progress_bar
@@ -55,7 +54,7 @@ def fetch(patients: Sequence[str], out: Path, *, base_url: str = PHYSIONET_URL) 
     names.sort(key=lambda name: (name.endswith(".edf"), name))
     for number, name in enumerate(names, start=1):
         target, url = out / name, f"{base_url}/{urllib.parse.quote(name)}"
-        there = target.is_file() and _sha256(target) == checksums[name]
+        there = target.is_file() and sha256_of(target) == checksums[name]
         if not there:
             _with_retries(partial(_download, url, target, checksums[name]), url)
         log.info("[%d/%d] %s %s", number, len(names), name, "was there" if there else "verified")
@@ -77,9 +76,9 @@ def _download(url: str, target: Path, sha256: str) -> None:
     part = target.with_name(target.name + ".part")
     with writing(target):
         target.parent.mkdir(parents=True, exist_ok=True)
-        if not (part.exists() and _sha256(part) == sha256):
+        if not (part.exists() and sha256_of(part) == sha256):
             _continue(url, part)
-            if _sha256(part) != sha256:
+            if sha256_of(part) != sha256:
                 part.unlink()
                 raise _Interrupted("it does not match its published checksum")
         part.replace(target)
@@ -139,11 +138,3 @@ def _with_retries(transfer: Callable[[], T], url: str) -> T:
         f"cannot download {url}: {cause}.\n"
         "Check the network, then run the same command again: it resumes where it stopped."
     )
-
-
-def _sha256(path: Path) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while chunk := file.read(2**20):
-            digest.update(chunk)
-    return digest.hexdigest()

@@ -10,18 +10,19 @@ from edge_runtime import InputError
 from edge_runtime.features.montage import DOUBLE_BANANA, find_channel
 from edge_runtime.system.text import printable
 from ictalink_train.data.dataset import listing
-from ictalink_train.data.records import Record
+from ictalink_train.data.records import ListedRecord
+from ictalink_train.data.schema import RecordDescription
 from ictalink_train.data.signals.signal_file import stand_ins
 
 
-def describe(record: Record, wanted: Sequence[str] | None = None) -> dict[str, Any]:
+def describe(record: ListedRecord, wanted: Sequence[str] | None = None) -> RecordDescription:
     """Facts from the signal's file; where there is none to read, from the label file."""
     if record.present:
         record = record.checked()
     elif record.listed_duration_s and (outside := record.label_outside(record.listed_duration_s)):
         record = replace(record, warnings=(*record.warnings, outside))
     record.warn()
-    facts: dict[str, Any] = {
+    facts: RecordDescription = {
         "name": record.name,
         "patient": record.patient,
         "channels": list(record.listed_channels),
@@ -30,13 +31,14 @@ def describe(record: Record, wanted: Sequence[str] | None = None) -> dict[str, A
         "seizures": None if record.seizures is None else [list(span) for span in record.seizures],
         "false_alarms": [list(span) for span in record.false_alarms],
         "ignored": [list(span) for span in record.ignored],
-        "label_file": record.label_file and str(record.label_file),
+        "label_file": str(record.label_file) if record.label_file else None,
         "gaps": [],
         "left_out": [],
         "warnings": list(record.warnings),
         "present": record.present,
         "simulated": None,
         "problem": None,
+        "mapping": {},
     }
     try:
         if record.present:
@@ -75,7 +77,7 @@ def _mapping(wanted: tuple[str, ...], labels: tuple[str, ...]) -> dict[str, str 
     return mapping
 
 
-def format_table(records: Sequence[dict[str, Any]]) -> str:
+def format_table(records: Sequence[Any]) -> str:
     rows = [("record", "patient", "channels", "rate Hz", "length s", "seizures (s)", "note")]
     rows += map(_row, records)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -88,7 +90,7 @@ def format_table(records: Sequence[dict[str, Any]]) -> str:
     return "\n".join(map(printable, [*lines, *_montages(records), "", total]))
 
 
-def _montages(records: Sequence[dict[str, Any]]) -> Iterator[str]:
+def _montages(records: Sequence[RecordDescription]) -> Iterator[str]:
     """One paragraph for all the records on disk that are read alike."""
     groups: dict[tuple[str, ...], list[str]] = {}
     for record in (record for record in records if record["present"]):
@@ -102,7 +104,7 @@ def _montages(records: Sequence[dict[str, Any]]) -> Iterator[str]:
             )
 
 
-def _montage(record: dict[str, Any]) -> Iterator[str]:
+def _montage(record: RecordDescription) -> Iterator[str]:
     mapping = record["mapping"]
     if record["channels"] and not (mapping and all(mapping.values())):
         yield f"has {listing(record['channels'], 32)}"
@@ -118,7 +120,7 @@ def _montage(record: dict[str, Any]) -> Iterator[str]:
         yield f"left out: {'; '.join(reasons)}"
 
 
-def _row(record: dict[str, Any]) -> tuple[str, str, str, str, str, str, str]:
+def _row(record: RecordDescription) -> tuple[str, str, str, str, str, str, str]:
     spans = ", ".join(f"{start:g}-{end:g}" for start, end in record["seizures"] or ())
     notes = {
         "EDF absent": not record["present"],

@@ -13,8 +13,8 @@ from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
 from edge_runtime.features.windows import second_start, whole_seconds
 from edge_runtime.system.text import printable
-from ictalink_train.data.labels.edf_annotations import read_marks
-from ictalink_train.data.labels.marks import Kind, Marks, disagree, in_words
+from ictalink_train.data.labels.edf_annotations import read_events
+from ictalink_train.data.labels.events import Events, Kind, disagree, in_words
 from ictalink_train.data.labels.parsing.times import Timing
 from ictalink_train.data.signals.signal_file import SignalFile, open_signal_file
 
@@ -22,7 +22,7 @@ log = logging.getLogger("ictalink")
 
 
 @dataclass(frozen=True)
-class Record:
+class ListedRecord:
     """What the label files say. `seizures` is None for a record that they do not cover.
 
     `false_alarms` are the stretches that a reviewer marked as wrong alarms. Those that are
@@ -53,31 +53,31 @@ class Record:
     def present(self) -> bool:
         return self.path.exists()
 
-    def marked(self, marks: Marks, label_file: Path) -> "Record":
+    def labelled(self, events: Events, label_file: Path) -> "ListedRecord":
         """With these labels in place of its own."""
         return replace(
             self,
-            seizures=marks.of(Kind.SEIZURE),
+            seizures=events.of(Kind.SEIZURE),
             label_file=label_file,
-            false_alarms=marks.of(Kind.FALSE_ALARM),
-            ignored=marks.of(Kind.IGNORED),
-            lines={span: line for (_, span), line in marks.events.items()},
-            warnings=tuple(f"{label_file}: {text}" for text in dict.fromkeys(marks.warnings)),
+            false_alarms=events.of(Kind.FALSE_ALARM),
+            ignored=events.of(Kind.IGNORED),
+            lines={span: line for (_, span), line in events.lines.items()},
+            warnings=tuple(f"{label_file}: {text}" for text in dict.fromkeys(events.warnings)),
         )
 
-    def read_with(self, read: Callable[[Path], Marks | None], file: Path) -> "Record":
+    def read_with(self, read: Callable[[Path], Events | None], file: Path) -> "ListedRecord":
         """As a source that nobody types has it. A flaw in that leaves it unlabelled."""
         unlabelled = replace(self, seizures=None, label_file=None, warnings=())
         try:
-            marks = read(file)
+            events = read(file)
         except (ValueError, OSError) as error:
             return replace(unlabelled, warnings=(f"{file} gives no labels: {error}",))
-        return unlabelled if marks is None else self.marked(marks, file)
+        return unlabelled if events is None else self.labelled(events, file)
 
-    def with_annotations(self, file: Path) -> "Record":
-        return self.or_else(self.read_with(lambda file: read_marks(file, self.path), file))
+    def with_annotations(self, file: Path) -> "ListedRecord":
+        return self.or_else(self.read_with(lambda file: read_events(file, self.path), file))
 
-    def or_else(self, other: "Record") -> "Record":
+    def or_else(self, other: "ListedRecord") -> "ListedRecord":
         """Its own labels if it has any, with a warning if the other's differ."""
         warnings = (*self.warnings, *other.warnings)
         if None not in (self.seizures, other.seizures):
@@ -90,7 +90,7 @@ class Record:
         chosen = other if self.seizures is None and other.seizures is not None else self
         return replace(chosen, warnings=tuple(dict.fromkeys(warnings)))
 
-    def checked(self) -> "Record":
+    def checked(self) -> "ListedRecord":
         """With the warnings that its own annotations give, which cost a pass through the file."""
         has_other = self.seizures is not None and self.label_file != self.path
         return self.with_annotations(self.path) if has_other else self

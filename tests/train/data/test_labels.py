@@ -10,7 +10,7 @@ import ictalink
 from edge_runtime import InputError
 from edge_runtime.features.montage import DOUBLE_BANANA
 from ictalink_train.data.dataset import Dataset
-from ictalink_train.data.labels.marks import Kind, kind_of
+from ictalink_train.data.labels.events import Kind, kind_of
 from ictalink_train.data.labels.parsing.times import Timing, parse_moment
 from ictalink_train.data.labels.wfdb import read_seizures
 from tests.eeg_forms import Signal, csv_text, each, edf_bytes, noise

@@ -10,11 +10,11 @@ from pathlib import Path
 from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
 from ictalink_train.data.cells import decimal_mark
-from ictalink_train.data.labels.marks import Kind, Marks, kind_of
+from ictalink_train.data.labels.events import Events, Kind, kind_of
 from ictalink_train.data.labels.parsing.tables import Table
 from ictalink_train.data.labels.parsing.text import at_line, read_lines
 from ictalink_train.data.labels.parsing.times import parse_seconds
-from ictalink_train.data.records import Record
+from ictalink_train.data.records import ListedRecord
 from ictalink_train.data.signals.signal_file import SignalFile
 
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
@@ -23,25 +23,20 @@ _TYPE_COLUMNS = ("eventtype", "trialtype")
 log = logging.getLogger("ictalink")
 
 
-def bids_record(path: Path) -> Record | None:
+def bids_record(path: Path) -> ListedRecord | None:
     """The record of `sub-X_..._eeg.edf`, or None for a file that is not named so."""
     name = re.fullmatch(r"(sub-[^_]+).*_i?eeg", path.stem)
     if name is None:
         return None
-    record, events = Record(path.stem, name[1], path, None), labels_path(path)
-    return record.marked(_read_marks(events), events) if events.exists() else record
+    record, events = ListedRecord(path.stem, name[1], path, None), labels_path(path)
+    return record.labelled(read_events(events), events) if events.exists() else record
 
 
 def labels_path(file: Path) -> Path:
     return file.with_name(f"{file.stem.rpartition('_')[0]}_events.tsv")
 
 
-def read_events(path: Path) -> tuple[Span, ...]:
-    """The seizures in an events file. Events of other types count as background."""
-    return _read_marks(path).of(Kind.SEIZURE)
-
-
-def _read_marks(path: Path) -> Marks:
+def read_events(path: Path) -> Events:
     table = Table.find(read_lines(path), lambda names: bool(_columns(names)))
     if table is None:
         raise InputError(
@@ -51,7 +46,7 @@ def _read_marks(path: Path) -> Marks:
     columns = _columns(table.names)
     rows = list(table.rows(path, columns[0]))
     mark = decimal_mark(cells[at] for _, cells in rows for at in columns[:2] if at < len(cells))
-    marks, unknown = Marks(), set()
+    events, unknown = Events(), set()
     for number, cells in rows:
         with at_line(path, number):
             if len(cells) <= max(columns):
@@ -66,11 +61,11 @@ def _read_marks(path: Path) -> Marks:
                 is_mark = kind in (Kind.FALSE_ALARM, Kind.DOUBTFUL) and duration in ("", "n/a")
                 start_s = parse_seconds(onset, mark)
                 end_s = start_s if is_mark else start_s + parse_seconds(duration, mark)
-                marks.add(kind, start_s, end_s, number)
+                events.add(kind, start_s, end_s, number)
     if unknown:
         types = ", ".join(map(repr, sorted(unknown)[:5]))
         log.warning("%s: events of type %s count as background; a seizure's is sz", path, types)
-    return marks
+    return events
 
 
 def _columns(names: Sequence[str]) -> list[int]:

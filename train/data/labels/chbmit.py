@@ -8,11 +8,11 @@ from pathlib import Path
 
 from edge_runtime import InputError
 from edge_runtime.features import MAX_CHANNELS
-from ictalink_train.data.labels.marks import Kind, Marks, in_words
-from ictalink_train.data.labels.parsing.names import Files, require_plain_name, stem_of
+from ictalink_train.data.labels.events import Events, Kind, in_words
+from ictalink_train.data.labels.parsing.names import FileIndex, require_plain_name, stem_of
 from ictalink_train.data.labels.parsing.text import at_line, read_fields, read_lines
 from ictalink_train.data.labels.parsing.times import DAY_S, Timing, parse_moment
-from ictalink_train.data.records import Record
+from ictalink_train.data.records import ListedRecord
 from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, TEXT_SUFFIXES
 
 SUMMARY_SUFFIX = "-summary.txt"
@@ -29,7 +29,7 @@ class _Entry:
     clock_s: dict[str, float] = field(default_factory=dict)
     declared: int | None = None
     open_start_s: float | None = None
-    marks: Marks = field(default_factory=Marks)
+    events: Events = field(default_factory=Events)
 
     def take(self, key: str, value: str, line: int) -> None:
         if key == "number of seizures in file":
@@ -50,7 +50,7 @@ class _Entry:
             if self.open_start_s is None:
                 self.open_start_s = seconds
             else:
-                self.marks.add(Kind.SEIZURE, self.open_start_s, seconds, line)
+                self.events.add(Kind.SEIZURE, self.open_start_s, seconds, line)
                 self.open_start_s = None
 
     def check(self) -> None:
@@ -58,10 +58,10 @@ class _Entry:
             raise ValueError(f"a seizure of {self.file_name} has no end time")
         if self.declared is None:
             raise ValueError(f"{self.file_name} has no line 'Number of Seizures in File'")
-        if self.declared != len(self.marks.events):
+        if self.declared != len(self.events.lines):
             raise ValueError(
                 f"{self.file_name} should have {self.declared} seizure(s), "
-                f"but {len(self.marks.events)} are listed"
+                f"but {len(self.events.lines)} are listed"
             )
 
     @property
@@ -71,14 +71,14 @@ class _Entry:
         return float((self.clock_s["end"] - self.clock_s["start"]) % DAY_S)
 
 
-def read_summary(path: Path) -> list[Record]:
+def read_summary(path: Path) -> list[ListedRecord]:
     """The records that a summary lists, whether or not their EDF files are there."""
     rate_hz, entries = _parse(path)
     if not entries:
         raise InputError(f"{path} has no 'File Name:' line.\nCopy or download it again.")
     suffixes = (*BINARY_SUFFIXES, *TEXT_SUFFIXES)
-    files = Files(file for file in path.parent.iterdir() if file.suffix.lower() in suffixes)
-    records: dict[str, Record] = {}
+    files = FileIndex(file for file in path.parent.iterdir() if file.suffix.lower() in suffixes)
+    records: dict[str, ListedRecord] = {}
     for entry in entries:
         name = stem_of(entry.file_name)
         with at_line(path, entry.line):
@@ -87,7 +87,7 @@ def read_summary(path: Path) -> list[Record]:
                 raise ValueError(f"{entry.file_name} is listed twice")
         absent = path.with_name(f"{name}.edf" if name == entry.file_name else entry.file_name)
         file = min(files.named(entry.file_name), default=absent)
-        records[name.lower()] = Record(
+        records[name.lower()] = ListedRecord(
             name=file.stem,
             patient=path.name[: -len(SUMMARY_SUFFIX)],
             path=file,
@@ -95,11 +95,11 @@ def read_summary(path: Path) -> list[Record]:
             listed_channels=entry.channels,
             listed_rate_hz=rate_hz,
             listed_duration_s=entry.duration_s,
-        ).marked(entry.marks, path)
+        ).labelled(entry.events, path)
     return list(records.values())
 
 
-def check_index(path: Path, records: Sequence[Record]) -> list[Record]:
+def check_index(path: Path, records: Sequence[ListedRecord]) -> list[ListedRecord]:
     """The records, with a warning on each that the list of those with seizures contradicts."""
     listed = {stem_of(line.strip().rpartition("/")[2]).lower() for line in read_lines(path)}
     folder, checked = path.parent.resolve(), []

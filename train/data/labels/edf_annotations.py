@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from edge_runtime import InputError
-from ictalink_train.data.labels.marks import SEIZURE_WORD, Kind, Marks, kind_of, words
+from ictalink_train.data.labels.events import SEIZURE_WORD, Events, Kind, kind_of, words
 from ictalink_train.data.labels.parsing.times import DAY_S, Timing
 from ictalink_train.data.signals.edf.annotations import read_annotations
 from ictalink_train.data.signals.edf.header import read_header
@@ -25,7 +25,7 @@ def holds_only_annotations(path: Path) -> bool:
     return False
 
 
-def read_marks(path: Path, recording: Path) -> Marks | None:
+def read_events(path: Path, recording: Path) -> Events | None:
     """None unless they mark a seizure, or the whole as background. Raises ValueError."""
     try:
         header = read_header(path)
@@ -33,29 +33,29 @@ def read_marks(path: Path, recording: Path) -> Marks | None:
         return None
     later_s = 0.0 if path == recording else _later_s(Timing.of(path), Timing.of(recording))
     notes = (note for note in read_annotations(header) if _matters(note.text))
-    marks, opened_s = Marks(), None
+    events, opened_s = Events(), None
     for note in sorted(notes, key=lambda note: (note.at_s, -note.duration_s)):
         at_s, plain = round(note.at_s + later_s, 6), words(note.text)
         kind = Kind.SEIZURE if _START.fullmatch(plain) else kind_of(plain)
         if _END.fullmatch(plain) and "?" not in plain:
             if opened_s is not None:
-                marks.add(Kind.SEIZURE, opened_s, at_s)
-            elif not any(abs(end_s - at_s) <= 1 for _, end_s in marks.of(Kind.SEIZURE)):
+                events.add(Kind.SEIZURE, opened_s, at_s)
+            elif not any(abs(end_s - at_s) <= 1 for _, end_s in events.of(Kind.SEIZURE)):
                 raise ValueError(f"a seizure ends at {at_s:g} s, and has no start")
             opened_s = None
         elif kind is Kind.SEIZURE and not note.duration_s:
             if opened_s is not None and _is_a_start(plain):
                 break
-            if opened_s is None and not any(a <= at_s < b for a, b in marks.of(Kind.SEIZURE)):
+            if opened_s is None and not any(a <= at_s < b for a, b in events.of(Kind.SEIZURE)):
                 opened_s = at_s
         elif kind is not None:
-            marks.add(kind, at_s, at_s + note.duration_s)
+            events.add(kind, at_s, at_s + note.duration_s)
     if opened_s is not None:
         raise ValueError(f"the seizure at {opened_s:g} s has no duration and no end")
-    calm_s = sum(end_s - start_s for start_s, end_s in marks.of(Kind.BACKGROUND))
-    if marks.of(Kind.SEIZURE) or (calm_s and calm_s + 1 >= Timing.of(recording).duration_s):
-        return marks
-    if marks.warnings:
+    calm_s = sum(end_s - start_s for start_s, end_s in events.of(Kind.BACKGROUND))
+    if events.of(Kind.SEIZURE) or (calm_s and calm_s + 1 >= Timing.of(recording).duration_s):
+        return events
+    if events.warnings:
         raise ValueError("it mentions a seizure, and marks none for certain")
     return None
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from edge_runtime.detection.alarm import Span
 from ictalink_train.data.cells import decimal_mark, require_one_reading, split
-from ictalink_train.data.labels.marks import Kind, Marks, is_a_sort_of_seizure, kind_of, words
-from ictalink_train.data.labels.parsing.names import Files, narrowed
+from ictalink_train.data.labels.events import Events, Kind, is_a_sort_of_seizure, kind_of, words
+from ictalink_train.data.labels.parsing.names import FileIndex, narrowed
 from ictalink_train.data.labels.parsing.tables import Table
 from ictalink_train.data.labels.parsing.text import at_line, first_lines, line_error, read_lines
 from ictalink_train.data.labels.parsing.times import UNITS_S, Moment, Timing, parse_moment
@@ -51,7 +51,7 @@ class _Row:
         return start_s, timing.place(self.end, by_clock=by_clock)
 
 
-def is_sheet(path: Path, files: Files) -> bool:
+def is_sheet(path: Path, files: FileIndex) -> bool:
     """One that is named after a recording needs no column of records."""
     lines = first_lines(path)
     likely = re.search("start|onset|begin|from", " ".join(lines).lower())
@@ -65,8 +65,8 @@ class Sheet:
     passed over.
     """
 
-    def __init__(self, path: Path, files: Files, *, above: bool = False) -> None:
-        self.marks: dict[Path, Marks] = defaultdict(Marks)
+    def __init__(self, path: Path, files: FileIndex, *, above: bool = False) -> None:
+        self.events: dict[Path, Events] = defaultdict(Events)
         self.patients: dict[Path, str] = {}
         self._path, self._files, self._above = path, files, above
         self._folders = {p.name.lower(): p.resolve() for p in path.parent.iterdir() if p.is_dir()}
@@ -88,7 +88,7 @@ class Sheet:
                 start_s, end_s = row.span(timings[row.path], by_clock)
                 if row.kind is Kind.SEIZURE and 0 < end_s - start_s < 0.1:
                     raise ValueError("the seizure lasts under 0.1 s; are the times in days?")
-                self.marks[row.path].add(row.kind, start_s, end_s, row.line)
+                self.events[row.path].add(row.kind, start_s, end_s, row.line)
 
     def _rows(self, table: Table) -> Iterator[_Row]:
         rows = {
@@ -100,7 +100,7 @@ class Sheet:
             with at_line(self._path, line):
                 if (path := self._recording(row, line)) is None:
                     continue
-                self.marks.setdefault(path, Marks())
+                self.events.setdefault(path, Events())
                 self.patients |= {path: row["patient"]} if row.get("patient") else {}
                 if self._says_no_seizure(row):
                     continue
@@ -139,7 +139,7 @@ class Sheet:
         if not found and not self._above:
             log.warning("%s, line %d: there is no recording %r.", self._path, line, name[:60])
         if found and not exact:
-            self.marks[found[0]].warnings.append(f"{name} is taken to be {found[0].name}")
+            self.events[found[0]].warnings.append(f"{name} is taken to be {found[0].name}")
         return found[0] if found else None
 
     def _kind(self, row: dict[str, str]) -> Kind:
@@ -181,7 +181,7 @@ class Sheet:
         return len(clock) > len(elapsed)
 
 
-def _namesake(path: Path, files: Files) -> Path | None:
+def _namesake(path: Path, files: FileIndex) -> Path | None:
     stem = re.sub(r"(?i)[-_ .](labels?|seizures?|annotations?)$", "", path.stem)
     found = (file for file in files.named(stem) if file != path and file.parent == path.parent)
     return next(found, None)

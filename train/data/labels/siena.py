@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from edge_runtime import InputError
-from ictalink_train.data.labels.marks import Kind, Marks
-from ictalink_train.data.labels.parsing.names import Files, require_plain_name, stem_of
+from ictalink_train.data.labels.events import Events, Kind
+from ictalink_train.data.labels.parsing.names import FileIndex, require_plain_name, stem_of
 from ictalink_train.data.labels.parsing.text import at_line, line_error, read_fields
 from ictalink_train.data.labels.parsing.times import DAY_S, Moment, Timing, parse_moment
-from ictalink_train.data.records import Record
+from ictalink_train.data.records import ListedRecord
 
 LIST_NAME = re.compile(r"(?i)seizures?[-_ ]list[-_ ](.+)\.txt")
 
@@ -24,7 +24,7 @@ class _Entry:
     path: Path
     registered_s: dict[str, float] = field(default_factory=dict)
     times: list[tuple[Moment, int]] = field(default_factory=list)
-    marks: Marks = field(default_factory=Marks)
+    events: Events = field(default_factory=Events)
 
     def take(self, key: str, value: str, line: int) -> None:
         if match := re.fullmatch(r"(?:registration|recording) (start|end) time", key):
@@ -35,7 +35,7 @@ class _Entry:
             electric = re.search(rf"({_TIME})\(?(?:electric|eeg)", _squeezed(value))
             first, *others = _moments(electric[1] if electric else value)
             if others:
-                self.marks.warnings.append(f"line {line} has two times, and the first is used")
+                self.events.warnings.append(f"line {line} has two times, and the first is used")
             self.times.append((first, line))
 
     def timing(self) -> Timing:
@@ -51,7 +51,7 @@ class _Entry:
         chosen = listed if self._fits(listed) and not self._fits(own) else own
         if (apart_s := abs(((own.clock_s or 0) - start_s + DAY_S / 2) % DAY_S - DAY_S / 2)) >= 1:
             whose = "list's" if chosen is listed else "header's"
-            self.marks.warnings.append(
+            self.events.warnings.append(
                 f"the start time of {self.path.name} is {apart_s:g} s off that in its header, "
                 f"and the {whose} is used"
             )
@@ -71,7 +71,7 @@ class _Entry:
         return all(timing.holds(at_s, at_s) for at_s in starts_s)
 
 
-def read_list(path: Path, signals: list[Path]) -> list[Record]:
+def read_list(path: Path, signals: list[Path]) -> list[ListedRecord]:
     """The records that a list names, whether or not they are among the folder's `signals`."""
     patient = LIST_NAME.sub(r"\1", path.name)
     entries: dict[Path, _Entry] = {}
@@ -88,7 +88,7 @@ def read_list(path: Path, signals: list[Path]) -> list[Record]:
                 file = _file(value, path, signals, patient)
                 entry = entries.setdefault(file, _Entry(file))
                 if file.stem.lower() != stem_of(value).lower():
-                    entry.marks.warnings.append(f"{value} is taken to be {file.name}")
+                    entry.events.warnings.append(f"{value} is taken to be {file.name}")
             elif entry is not None:
                 count = len(entry.times)
                 entry.take(key, value, number)
@@ -102,23 +102,23 @@ def read_list(path: Path, signals: list[Path]) -> list[Record]:
     return [_record(path, entry, patient, rate_hz) for entry in entries.values()]
 
 
-def _record(path: Path, entry: _Entry, patient: str, rate_hz: float | None) -> Record:
+def _record(path: Path, entry: _Entry, patient: str, rate_hz: float | None) -> ListedRecord:
     if len(entry.times) % 2:
         raise line_error(path, entry.times[-1][1], "the seizure has no end time")
-    record = Record(entry.path.stem, patient, entry.path, None)
+    record = ListedRecord(entry.path.stem, patient, entry.path, None)
     record = replace(record, listed_rate_hz=rate_hz, listed_duration_s=entry.duration_s)
     timing = entry.timing()
     for (start, _), (end, line) in zip(entry.times[::2], entry.times[1::2], strict=True):
         with at_line(path, line):
             start_s, end_s = (timing.place(moment, by_clock=True) for moment in (start, end))
-            entry.marks.add(Kind.SEIZURE, start_s, end_s, line)
-    return record.marked(entry.marks, path) if entry.times else record
+            entry.events.add(Kind.SEIZURE, start_s, end_s, line)
+    return record.labelled(entry.events, path) if entry.times else record
 
 
 def _file(name: str, path: Path, signals: list[Path], patient: str) -> Path:
     """The published lists have PNO6-1.edf for PN06-1.edf, and PN11-.edf for the only recording."""
     require_plain_name(name)
-    files, stem = Files(signals), stem_of(name)
+    files, stem = FileIndex(signals), stem_of(name)
     only = signals if stem.rstrip("-_").lower() == patient.lower() else []
     found = files.named(name) or files.nearly_named(name) or only
     return found[0] if len(found) == 1 else path.with_name(f"{stem}.edf" if stem == name else name)

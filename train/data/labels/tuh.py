@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from edge_runtime import InputError
-from ictalink_train.data.labels.marks import Kind, Marks, seizure_span
+from ictalink_train.data.labels.events import Events, Kind, seizure_span
 from ictalink_train.data.labels.parsing.text import at_line, read_lines
 from ictalink_train.data.labels.parsing.times import parse_seconds
-from ictalink_train.data.records import Record
+from ictalink_train.data.records import ListedRecord
 
 TUH_NAME = re.compile(r"(?i)([a-z]{8}|\d{8})_s\d+_t\d+")
 
@@ -17,17 +17,17 @@ _SEIZURE = re.compile(r"seiz|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz")
 _LABEL = re.compile(r"[a-z]{4}")
 
 
-def tuh_record(path: Path) -> Record | None:
+def tuh_record(path: Path) -> ListedRecord | None:
     """The record of a file with TUH's name or labels, or else None."""
     name = TUH_NAME.fullmatch(path.stem)
-    record = Record(path.stem, name[1] if name else path.resolve().parent.name, path, None)
+    record = ListedRecord(path.stem, name[1] if name else path.resolve().parent.name, path, None)
     for suffix in _SUFFIXES if name else _SUFFIXES[:-1]:
         if (labels := path.with_suffix(suffix)).exists():
-            return record.marked(read_terms(labels), labels)
+            return record.labelled(read_terms(labels), labels)
     return record if name else None
 
 
-def read_terms(path: Path) -> Marks:
+def read_terms(path: Path) -> Events:
     """The seizures of a .tse or .csv file. Those that overlap, as on two channels, are one."""
     seizures, rows = [], 0
     lines = read_lines(path)
@@ -52,4 +52,4 @@ def read_terms(path: Path) -> Marks:
         if merged and start_s <= merged[-1][1]:
             start_s, end_s = merged[-1][0], max(end_s, merged.pop()[1])
         merged.append((start_s, end_s, number))
-    return Marks({(Kind.SEIZURE, (start_s, end_s)): line for start_s, end_s, line in merged})
+    return Events({(Kind.SEIZURE, (start_s, end_s)): line for start_s, end_s, line in merged})

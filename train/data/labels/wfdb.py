@@ -6,7 +6,7 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
-from ictalink_train.data.labels.marks import Kind, Marks
+from ictalink_train.data.labels.events import Events, Kind
 
 SEIZURES_SUFFIX = ".seizures"
 
@@ -15,7 +15,7 @@ _SKIP, _AUX = 59, 63
 _MAX_BYTES = 2**20
 
 
-def read_seizures(path: Path) -> Marks:
+def read_seizures(path: Path) -> Events:
     """Raises ValueError with the cause."""
     with path.open("rb") as file:
         data = file.read(_MAX_BYTES)
@@ -26,10 +26,10 @@ def read_seizures(path: Path) -> Marks:
     edges = [(code, at_s) for code, at_s in edges if code in (_START, _END)]
     if not edges or [code for code, _ in edges] != [_START, _END] * (len(edges) // 2):
         raise ValueError("it does not hold pairs of a start and an end")
-    marks = Marks()
+    events = Events()
     for (_, start_s), (_, end_s) in zip(edges[::2], edges[1::2], strict=True):
-        marks.add(Kind.SEIZURE, start_s, end_s)
-    return marks
+        events.add(Kind.SEIZURE, start_s, end_s)
+    return events
 
 
 def _annotations(data: bytes) -> Iterator[tuple[int, int]]:

@@ -29,7 +29,7 @@ class Narrowed:
         return np.asarray(np.rint(values, out=values).clip(-32767, 32767, out=values), np.int16)
 
 
-class Survey:
+class ValueRanges:
     """What a file's blocks hold, by column: the extremes, the baselines and the distinct values."""
 
     def __init__(self, blocks: Iterable[NDArray[Any]], columns: int) -> None:

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
-from edge_runtime.features import SignalFormat
 from edge_runtime.features.montage import (
     electrodes,
     find_channel,
@@ -21,11 +20,11 @@ from edge_runtime.features.montage import (
     is_eeg,
     other_reference,
 )
-from edge_runtime.system.files import require_file
-from ictalink_train.data.signals.contents import Source
-from ictalink_train.data.signals.csv.reader import read_table
+from edge_runtime.system.files import require_file, sha256_of
+from ictalink_train.data.signals.contents import Contents
+from ictalink_train.data.signals.csv.reader import read_csv
 from ictalink_train.data.signals.edf.header import is_edf
-from ictalink_train.data.signals.edf.reader import read_binary
+from ictalink_train.data.signals.edf.reader import read_edf
 
 BINARY_SUFFIXES = (".edf", ".bdf")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -35,8 +34,8 @@ _BLOCK_VALUES = 2**21
 log = logging.getLogger("ictalink")
 
 
-@dataclass(frozen=True)
-class SignalFile:
+@dataclass(frozen=True, kw_only=True)
+class SignalFile(Contents):
     """The voltage signals of a file, in 16 bits and at one rate. Holds no samples.
 
     A part of a file starts at its sample `first`, and counts its own samples from 0. Through
@@ -44,15 +43,7 @@ class SignalFile:
     """
 
     path: Path
-    signal: SignalFormat
     indices: tuple[int, ...]
-    samples: int
-    start: datetime.datetime | None
-    simulated: bool
-    source: Source
-    gaps: tuple[tuple[int, int], ...] = ()
-    left_out: tuple[tuple[str, str], ...] = ()
-    warnings: tuple[str, ...] = ()
     first: int = 0
 
     @property
@@ -135,7 +126,8 @@ class SignalFile:
 
     def content_key(self) -> str:
         """Changes with any byte of the file, and with the part and the signals that are chosen."""
-        digest = _digest(self.path, _version(self.path))
+        status = self.path.stat()
+        digest = _digest(self.path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         return f"{digest} {self.first} {self.samples} {self.indices} {self.signal}"
 
 
@@ -153,7 +145,7 @@ def open_signal_file(path: Path, rate_hz: float | None = None) -> SignalFile:
     require_file(path)
     try:
         is_table = path.suffix.lower() in TEXT_SUFFIXES and not is_edf(path)
-        found = read_table(path, rate_hz) if is_table else read_binary(path)
+        found = read_csv(path, rate_hz) if is_table else read_edf(path)
     except (ValueError, ArithmeticError) as error:
         raise InputError(
             f"{path} cannot be used: {error}.\nName another file, or export this one again."
@@ -169,15 +161,6 @@ def open_signal_file(path: Path, rate_hz: float | None = None) -> SignalFile:
     return SignalFile(path=path, indices=tuple(range(len(found.signal.channels))), **vars(found))
 
 
-def _version(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
 @functools.cache
-def _digest(path: Path, version: tuple[int, ...]) -> str:
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(2**20):
-            digest.update(block)
-    return digest.hexdigest()
+def _digest(path: Path, *version: int) -> str:
+    return sha256_of(path)

@@ -9,7 +9,7 @@ from pathlib import Path
 from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, TEXT_SUFFIXES
 
 
-class Files:
+class FileIndex:
     def __init__(self, paths: Iterable[Path]) -> None:
         self._exact: dict[str, list[Path]] = defaultdict(list)
         self._loose: dict[str, list[Path]] = defaultdict(list)

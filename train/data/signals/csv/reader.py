@@ -15,31 +15,31 @@ from ictalink_train.data.cells import split
 from ictalink_train.data.signals.contents import Contents, check_duration
 from ictalink_train.data.signals.csv.layout import Layout, find_layout, is_blank, lines_of
 from ictalink_train.data.signals.csv.rows import Rows, parse_rows
-from ictalink_train.data.signals.int16 import Survey
+from ictalink_train.data.signals.int16 import ValueRanges
 from ictalink_train.data.signals.units import assumed_unit, microvolts_per
 
 _CHUNK_VALUES = 2**16
 _PER_SECOND = {"s": 1, "sec": 1, "seconds": 1, "ms": 1000, "msec": 1000}
 
 
-def read_table(path: Path, rate_hz: float | None) -> Contents:
+def read_csv(path: Path, rate_hz: float | None) -> Contents:
     """Check every row. Raises ValueError, with the cause, for a file that cannot be used."""
     layout = find_layout(path)
     if rate_hz is None and layout.time is None:
         raise _no_rate(path, "has no time column")
     scan = _Scan(layout)
-    survey = Survey(scan.blocks(), len(layout.channels))
+    ranges = ValueRanges(scan.blocks(), len(layout.channels))
     rate_hz = scan.rate_hz(rate_hz)
     check_duration(scan.starts[-1] / rate_hz)
 
     bare = [not column.unit for column in layout.channels]
     eeg = [not column.unit and is_eeg(column.name) for column in layout.channels]
-    spans = (survey.high - survey.low)[eeg if any(eeg) else bare]
+    spans = (ranges.high - ranges.low)[eeg if any(eeg) else bare]
     assumed, guesses = assumed_unit(max(spans, default=math.inf))
     gains = tuple(microvolts_per(column.unit) or assumed for column in layout.channels)
     names = tuple(column.name for column in layout.channels)
     rows = Rows(layout, scan.chunk_lines, tuple(scan.places), tuple(scan.starts))
-    source, signal, losses = survey.narrow(
+    source, signal, losses = ranges.narrow(
         rows, SignalFormat(names, rate_hz, gains, (0.0,) * len(names))
     )
     warnings = (*scan.warnings, *guesses, *losses)

@@ -14,7 +14,7 @@ from ictalink_train.data.signals.edf.annotations import record_starts
 from ictalink_train.data.signals.edf.data_records import DataRecords
 from ictalink_train.data.signals.edf.gaps import place_in_time
 from ictalink_train.data.signals.edf.header import Header, Signal, read_header
-from ictalink_train.data.signals.int16 import Survey
+from ictalink_train.data.signals.int16 import ValueRanges
 from ictalink_train.data.signals.units import assumed_unit, microvolts_per
 
 SIMULATOR_CODE = "Ictalink-simulator"
@@ -23,7 +23,7 @@ SIMULATOR_CODE = "Ictalink-simulator"
 _MAX_RATIO = 16
 
 
-def read_binary(path: Path) -> Contents:
+def read_edf(path: Path) -> Contents:
     """Raises ValueError, with the cause, for a sound file that cannot be used."""
     header = read_header(path)
     kept, per_record, left_out = _choose(header)
@@ -34,8 +34,8 @@ def read_binary(path: Path) -> Contents:
     if other := [s.label for s in kept if s.samples != per_record]:
         warnings.append(f"has {', '.join(other)} at another rate, read at {signal.rate_hz:g} Hz")
     if header.width > 2:
-        survey = Survey(blocks(source, len(kept), samples), len(kept))
-        source, signal, losses = survey.narrow(source, signal)
+        ranges = ValueRanges(blocks(source, len(kept), samples), len(kept))
+        source, signal, losses = ranges.narrow(source, signal)
         warnings += losses
     if header.discontinuous and (timed := place_in_time(source, header, per_record)).gaps:
         source, samples, gaps = timed, timed.samples, timed.gaps

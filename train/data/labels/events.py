@@ -69,10 +69,10 @@ def in_words(seizures: Sequence[Span]) -> str:
 
 
 @dataclass
-class Marks:
+class Events:
     """One record's events, each with its line. What is doubtful is ignored, with a warning."""
 
-    events: dict[tuple[Kind, Span], int] = field(default_factory=dict)
+    lines: dict[tuple[Kind, Span], int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     def add(self, kind: Kind, start_s: float, end_s: float, line: int = 0) -> None:
@@ -88,7 +88,7 @@ class Marks:
                 f"the event at {start_s:g} s may or may not be a seizure, so it is not learnt "
                 "from, and is scored as background; call it sz or bckg"
             )
-        self.events.setdefault((kind, span), line)
+        self.lines.setdefault((kind, span), line)
 
     def of(self, kind: Kind) -> tuple[Span, ...]:
-        return tuple(sorted(span for own, span in self.events if own is kind))
+        return tuple(sorted(span for own, span in self.lines if own is kind))
