@@ -5,18 +5,16 @@ module of this distribution is internal.
 """
 
 from firmware_bridge.errors import CheckError, IctalinkError, InputError, LinkError
-from ictalink.commands.amplifier import amplifier
-from ictalink.commands.bench import bench
 from ictalink.commands.board import flash, new_key, ports, rollback, status
-from ictalink.commands.collect import collect
 from ictalink.commands.data import fetch_data, inspect_data, simulate_data
-from ictalink.commands.device import device, pair
-from ictalink.commands.evaluation import evaluate
-from ictalink.commands.measure import detect, run
+from ictalink.commands.detection import bench, detect
+from ictalink.commands.device import device
+from ictalink.commands.evaluation import evaluate, reproduce
 from ictalink.commands.model import export, quantize, train
-from ictalink.commands.papers import reproduce
 from ictalink.commands.replay import compare, replay
+from ictalink.commands.run import run
 from ictalink.commands.setup import doctor, emulate, provision
+from ictalink.commands.wearing import amplifier, collect, pair
 from ictalink.version import __version__
 
 __all__ = [

@@ -1,19 +1,19 @@
 """The `ictalink` command: parse, call, print, and turn errors into exit codes."""
 
+import inspect
 import io
+import json
 import logging
 import os
 import re
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Any
 
-import ictalink
 from firmware_bridge.errors import IctalinkError
-from ictalink.arguments import build_parser
-from ictalink.console import show
+from ictalink.declaration import Command
 from ictalink.interrupts import raise_on_signals
+from ictalink.parser import build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,34 +21,37 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     _log_to_console()
     raise_on_signals()
-    function = None
+    command = None
     try:
         options = vars(build_parser().parse_args(argv))
-        function = options.pop("function")
-        _call(function, options)
+        command = options.pop("command")
+        _call(command, options)
         sys.stdout.flush()
     except IctalinkError as error:
         print(_inert(f"error: {error}"), file=sys.stderr)
         return error.exit_code
     except KeyboardInterrupt as interrupt:
         logging.getLogger("ictalink").info("Stopped.")
-        return (
-            0
-            if function in ("device", "amplifier")
-            else 128 + int((*interrupt.args, signal.SIGINT)[0])
-        )
+        if command is not None and command.until_stopped:
+            return 0
+        return 128 + int((*interrupt.args, signal.SIGINT)[0])
     except BrokenPipeError:  # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 
-def _call(function: str, options: dict[str, Any]) -> None:
-    as_json = options.get("json") is True and options.pop("json")  # For `bench` it names a file.
-    if function == "device":
-        # The detector uses no BLAS, whose idle threads would only cost the board memory.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    result = getattr(ictalink, function)(**options)
-    show(function, result, out=options.get("out"), as_json=as_json)
+def _call(command: Command, options: dict[str, object]) -> None:
+    as_json = options.pop("as_json", False)
+    result = command.function(**options)
+    if as_json:
+        print(json.dumps(result, indent=2), flush=True)
+    elif command.text is not None:
+        named = inspect.signature(command.text).parameters
+        given = {p.name: options.get(p.name, p.default) for p in command.parameters}
+        if text := command.text(result, **{k: given[k] for k in list(named)[1:]}):
+            print(_inert(text), flush=True)
+    if command.judge is not None:
+        command.judge(result)
 
 
 class _Console(logging.Handler):

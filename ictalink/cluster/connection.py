@@ -20,7 +20,7 @@ from distributed.comm import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
 from firmware_bridge.errors import InputError, LinkError
-from ictalink.commands.entry import command
+from ictalink.declaration import unusable_file
 
 _WORKER_BYTES = 3 * 2**29
 _CONNECT_S = 10
@@ -92,10 +92,11 @@ def open_cluster(address: str | None, workers: int | None, tasks: int) -> Iterat
         yield Cluster(stack.enter_context(_connect(address)), process)
 
 
-@command
 def _call(pickled: bytes) -> Any:
-    """Unpickled only here, once `command` has seen to it that `train` is ours and not a user's."""
-    return pickle.loads(pickled)()
+    try:
+        return pickle.loads(pickled)()
+    except OSError as error:
+        raise unusable_file(error) from error
 
 
 def _connect(address: str) -> Any:

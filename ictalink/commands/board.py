@@ -3,28 +3,40 @@
 import logging
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.transport.link import DEFAULT_BAUD
-from ictalink.commands.entry import StrPath, command
+from ictalink.commands import options
+from ictalink.commands.options import (
+    out_file,
+)
+from ictalink.declaration import Option, StrPath, command
 
 if TYPE_CHECKING:
     from firmware_bridge.host.client import Signer
 
+_NO_KEY = "none is set: anyone who can reach the port can flash"
+
 log = logging.getLogger("ictalink")
 
 
-@command
+Port = Annotated[str | None, Option("serial port or pyserial URL (default: the only device)")]
+
+
+@command()
 def flash(
-    bundle: StrPath,
+    bundle: options.Bundle,
     *,
-    port: str | None = None,
-    baud: int = DEFAULT_BAUD,
-    key: StrPath | None = None,
-    downgrade: bool = False,
+    port: Port = None,
+    baud: options.Baud = DEFAULT_BAUD,
+    key: options.Key = None,
+    downgrade: Annotated[bool, Option("with --key: allow an older bundle")] = False,
 ) -> dict[str, Any]:
-    """Install a bundle on the device behind `port`, or on the only one. Returns its new status."""
+    """Install a bundle on a device, while it goes on detecting.
+
+    Returns the device's new status.
+    """
     from edge_runtime.bundle.file import BundleFile
     from hil_tests.targets.flashing import flash_bundle
     from hil_tests.targets.target import port_target
@@ -42,11 +54,14 @@ def flash(
         return flash_bundle(target, file, sign=sign, downgrade=downgrade)
 
 
-@command
+@command()
 def rollback(
-    *, port: str | None = None, baud: int = DEFAULT_BAUD, key: StrPath | None = None
+    *, port: Port = None, baud: options.Baud = DEFAULT_BAUD, key: options.Key = None
 ) -> dict[str, Any]:
-    """Have a device run the bundle in its other slot. Returns its new status."""
+    """Go back to the bundle in a device's other slot.
+
+    Returns the device's new status.
+    """
     from hil_tests.targets.flashing import roll_back
     from hil_tests.targets.target import port_target
 
@@ -55,26 +70,63 @@ def rollback(
         return roll_back(target, sign=sign)
 
 
-@command
-def status(*, port: str | None = None, baud: int = DEFAULT_BAUD) -> dict[str, Any]:
-    """Ask the device behind `port`, or the only one, what it is running."""
+def _status_text(status: dict[str, Any]) -> str:
+    shown = {**status, "trusted_keys": status.get("trusted_keys") or _NO_KEY}
+    shown.pop("challenge", None)
+    return "\n".join(f"{name:<17} {_one_line(value)}" for name, value in shown.items())
+
+
+def _one_line(value: object) -> str:
+    if isinstance(value, dict):
+        value = [f"{key} {item}" for key, item in value.items()]
+    if isinstance(value, list):
+        value = ", ".join(value) or None
+    return "-" if value is None else " ".join(str(value).splitlines())
+
+
+@command(text=_status_text, json=True)
+def status(*, port: Port = None, baud: options.Baud = DEFAULT_BAUD) -> dict[str, Any]:
+    """Show what a device is running."""
     from hil_tests.targets.target import port_target
 
     with port_target(port, baud=baud) as target:
         return target.status
 
 
-@command
-def ports(*, baud: int = DEFAULT_BAUD) -> dict[str, Any]:
-    """List the serial ports, each with its device's `status` or with a `problem`."""
+def _ports_text(found: dict[str, Any]) -> str:
+    lines = []
+    for port in found["ports"]:
+        lines.append(f"{port['port']} ({port['description']})".removesuffix(" (n/a)"))
+        if (status := port["status"]) is None:
+            lines.append(f"    {_one_line(port['problem'])}")
+            continue
+        sha256 = status["bundle_sha256"]
+        running = f"{status['model']}, bundle {sha256[:12]}" if sha256 else "no bundle"
+        where = status["board"] or status["machine"]
+        lines.append(f"    Ictalink {status['software']} on {where}: {running}")
+    return "\n".join(lines) or "There is no serial port. Connect the board or its adapter."
+
+
+@command(text=_ports_text, json=True)
+def ports(*, baud: options.Baud = DEFAULT_BAUD) -> dict[str, Any]:
+    """List serial ports, and the devices that answer on them.
+
+    Each has its device's `status`, or a `problem`.
+    """
     from firmware_bridge.host.discovery import survey
 
     return {"ports": survey(baud)}
 
 
-@command
-def new_key(*, out: StrPath) -> str:
-    """Write a private key to `out`, and its public half beside it as .pub. Returns its name."""
+@command("keys new")
+def new_key(
+    *,
+    out: Annotated[StrPath, out_file("KEY", "for the private key; the public one gets .pub added")],
+) -> str:
+    """Make a pair of signing keys.
+
+    Returns the name by which devices know it.
+    """
     from edge_runtime.system.files import require_writable, write_files
     from firmware_bridge.protocol.signing import PrivateKey
 

@@ -2,18 +2,37 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from ictalink.commands.entry import StrPath, command
+from firmware_bridge.errors import InputError
+from ictalink.commands import options
+from ictalink.commands.options import out_folder
+from ictalink.declaration import Option, StrPath, command
 
 
-@command
+def _records_text(found: dict[str, Any]) -> str:
+    from ictalink_train.data.inventory import format_table
+
+    return format_table(found["records"])
+
+
+def _judge_records(found: dict[str, Any]) -> None:
+    if problems := [record["problem"] for record in found["records"] if record["problem"]]:
+        raise InputError("\n".join(problems))
+
+
+@command("data inspect", text=_records_text, judge=_judge_records, json=True)
 def inspect_data(
-    path: StrPath, *, bundle: StrPath | None = None, rate: float | None = None
+    path: Annotated[StrPath, Option(f"{options.DATA}, or one file")],
+    *,
+    bundle: Annotated[
+        StrPath | None, Option("map its channels (default: the 18 standard ones)")
+    ] = None,
+    rate: options.Rate = None,
 ) -> dict[str, Any]:
-    """Describe each record under `path`. One that cannot be read has a `problem`.
+    """List records, channels and seizures.
 
-    Its `mapping` says how it gives the bundle's channels, or else the 18 standard ones.
+    A record that cannot be read has a `problem`. Its `mapping` says how it gives the channels.
     """
     from edge_runtime.bundle.file import BundleFile
     from ictalink_train.data.dataset import Dataset
@@ -26,17 +45,28 @@ def inspect_data(
     return {"records": [describe(record, channels) for record in records]}
 
 
-@command
-def fetch_data(patients: Sequence[str], *, out: StrPath, base_url: str | None = None) -> None:
-    """Download CHB-MIT patients, such as ["chb01"], from PhysioNet or from a mirror of it."""
+@command("data fetch")
+def fetch_data(
+    patients: Annotated[Sequence[str], Option("chb01 to chb24, or all", "PATIENT")],
+    *,
+    out: Annotated[StrPath, out_folder("for the patients' folders")],
+    base_url: Annotated[str | None, Option("a mirror that holds SHA256SUMS.txt", "URL")] = None,
+) -> None:
+    """Download CHB-MIT patients from PhysioNet."""
     from ictalink_train.data.fetch import PHYSIONET_URL, fetch
 
     fetch(patients, Path(out), base_url=base_url or PHYSIONET_URL)
 
 
-@command
-def simulate_data(*, hours: float, out: StrPath, patients: int = 1, seed: int = 0) -> None:
-    """Write `hours` of simulated EEG for each patient, in CHB-MIT's layout."""
+@command("data simulate")
+def simulate_data(
+    *,
+    hours: Annotated[float, Option("per patient", "H")],
+    out: Annotated[StrPath, out_folder("for the patients' folders")],
+    patients: Annotated[int, Option("how many", "N")] = 1,
+    seed: options.Seed = 0,
+) -> None:
+    """Write simulated patients, in CHB-MIT's layout."""
     from ictalink_train.simulation.patients import simulate
 
     simulate(Path(out), hours=hours, patients=patients, seed=seed)

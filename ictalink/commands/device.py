@@ -1,15 +1,21 @@
-"""The program on the board, and pairing a phone with it."""
+"""The command that is the program on the board."""
 
 import logging
+import os
+import sys
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.transport.link import DEFAULT_BAUD
-from ictalink.commands.entry import StrPath, command
-from ictalink.commands.options import channel_names, several
+from ictalink.commands import options
+from ictalink.commands.options import (
+    channel_names,
+    several,
+)
+from ictalink.declaration import Option, StrPath, command
 from ictalink.version import __version__
 
 if TYPE_CHECKING:
@@ -20,28 +26,47 @@ if TYPE_CHECKING:
 log = logging.getLogger("ictalink")
 
 
-@command
+@command(until_stopped=True)
 def device(
     *,
-    link: str | Sequence[str] = (),
-    state: StrPath,
-    baud: int = DEFAULT_BAUD,
-    engine: str = "auto",
-    exit_on_hangup: bool = False,
-    wait_for_port: bool = False,
-    trust: StrPath | Sequence[StrPath] = (),
-    bundle: StrPath | None = None,
-    inputs: Sequence[str] | None = None,
-    amplifier: str | None = None,
-    amplifier_format: str | None = None,
-    amplifier_map: StrPath | None = None,
-    amplifier_baud: int | None = None,
-    record: StrPath | None = None,
-    keep_days: float | None = None,
-    alerts: StrPath | None = None,
-    page: str | int | None = None,
+    link: Annotated[
+        str | Sequence[str],
+        Option("serial port to the host, or `pty` to make one; may be repeated", "PORT"),
+    ] = (),
+    state: Annotated[StrPath, Option("for bundles and the diary", "DIR")],
+    trust: Annotated[
+        StrPath | Sequence[StrPath],
+        Option("accept only updates signed with this key; may be repeated", "PUBLIC_KEY"),
+    ] = (),
+    bundle: Annotated[
+        StrPath | None, Option("the bundle to install if the state has none that works")
+    ] = None,
+    inputs: Annotated[
+        Sequence[str] | None, Option("its electrodes or channels; refuse bundles for others", "C,C")
+    ] = None,
+    baud: options.Baud = DEFAULT_BAUD,
+    engine: options.Engine = "auto",
+    wait_for_port: Annotated[bool, Option("start even if a port is absent", one_of="port")] = False,
+    exit_on_hangup: Annotated[
+        bool, Option("exit when the port goes, instead of waiting", one_of="port")
+    ] = False,
+    amplifier: options.Amplifier = None,
+    amplifier_format: options.AmplifierFormat = None,
+    amplifier_map: options.AmplifierMap = None,
+    amplifier_baud: options.AmplifierBaud = None,
+    record: options.Record = None,
+    keep_days: options.KeepDays = None,
+    alerts: options.Alerts = None,
+    page: options.Page = None,
 ) -> None:
-    """Run the detector for good: on the ports `link` ("pty" makes one), or an `amplifier`."""
+    """Run the detector: the program on the board.
+
+    It takes samples from a host on a `link`, or from an `amplifier`, and never returns.
+    """
+    # The detector uses no BLAS, whose idle threads would only cost the board memory.
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
     from edge_runtime.detection.engines import choose_engine
     from edge_runtime.device.loop import Port, serve
     from edge_runtime.device.program import Device
@@ -93,14 +118,6 @@ def device(
                 wearable.switch_off()
             program.close()
             raise
-
-
-@command
-def pair(state: StrPath, *, renew: bool = False) -> str:
-    """The link that pairs a phone with the wearer's page. `renew` unpairs every phone first."""
-    from edge_runtime.wearing.page import pairing_link
-
-    return pairing_link(Path(state), renew)
 
 
 def worn_setup(amplifier: str | None, **options: Any) -> "WornSettings | None":

@@ -1,43 +1,78 @@
-"""The command that cross-validates a detector."""
+"""The commands that study a detector: cross-validation, and the papers' experiments."""
 
 import json
 import logging
+import os
+import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from firmware_bridge.errors import InputError
-from ictalink.commands.entry import StrPath, command
-from ictalink.commands.model import DEFAULT_MODEL
-from ictalink.commands.options import channel_names
+from ictalink.commands import options
+from ictalink.commands.options import (
+    DEFAULT_MODEL,
+    channel_names,
+    out_folder,
+    patient_names,
+    preictal,
+    record_names,
+    whole_number,
+)
+from ictalink.declaration import Option, StrPath, command
 from ictalink.version import __version__
 
 log = logging.getLogger("ictalink")
 
 
-@command
-def evaluate(
-    data: StrPath,
-    *,
-    out: StrPath,
-    patient: str | None = None,
-    model: str = DEFAULT_MODEL,
-    channels: Sequence[str] | int | None = None,
-    protocol: str = "leave-one-record-out",
-    records: Sequence[str] | None = None,
-    false_alarms_per_day: float = 1,
-    seed: int = 0,
-    cache: StrPath | None = None,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    device: str = "cpu",
-    rate: float | None = None,
-    preictal_s: int | None = None,
-) -> dict[str, Any]:
-    """Train, quantize and test one detector for each fold of `protocol`. Returns the report.
+Records = Annotated[Sequence[str] | None, record_names("use only these records (default: all)")]
 
-    Folds that an earlier call left in `out` are not run again.
+
+def _evaluation_text(report: dict[str, Any], out: StrPath) -> str:
+    from hil_tests.report.evaluation_page import console_text
+
+    return f"\n{console_text(report)}\n\n{options.report_line(out)}"
+
+
+def _repeat_warnings(report: dict[str, Any]) -> None:
+    for warning in report["warnings"]:
+        log.warning("%s", warning)
+
+
+@command(text=_evaluation_text, judge=_repeat_warnings)
+def evaluate(
+    data: options.Data,
+    *,
+    out: Annotated[StrPath, out_folder("for the report and events files; the same one resumes")],
+    patient: Annotated[
+        str | None, patient_names("whom to test, with commas (default: all)")
+    ] = None,
+    protocol: Annotated[
+        str, Option("leave-one-record-out, chronological or leave-one-patient-out", "NAME")
+    ] = "leave-one-record-out",
+    records: Records = None,
+    rate: options.Rate = None,
+    model: options.Model = DEFAULT_MODEL,
+    preictal_s: options.PreictalS = None,
+    channels: options.Channels = None,
+    false_alarms_per_day: options.FalseAlarmsPerDay = 1,
+    cache: Annotated[
+        StrPath | None, Option("where to keep features (default: the folder cache in --out)", "DIR")
+    ] = None,
+    seed: options.Seed = 0,
+    device: options.TrainingDevice = "cpu",
+    scheduler: Annotated[
+        str | None, Option("run the folds on this Dask cluster", "ADDRESS", one_of="where")
+    ] = None,
+    workers: Annotated[
+        int | None,
+        Option("here (default: one for each core)", "N", whole_number(1, 1024), one_of="where"),
+    ] = None,
+) -> dict[str, Any]:
+    """Cross-validate the int8 detector by SzCORE's rules.
+
+    Returns the report. Folds that an earlier call left in `out` are not run again.
     """
     from edge_runtime.system.extras import require_extra
     from edge_runtime.system.files import require_writable, require_writable_folder, write_files
@@ -96,6 +131,77 @@ def evaluate(
             (folder / path).unlink()
             for parent in path.parents[:-1]:
                 (folder / parent).rmdir()
+    return report
+
+
+def _reproduction_text(report: dict[str, Any], out: StrPath) -> str:
+    from hil_tests.report.reproduction_page import console_text
+
+    return f"\n{console_text(report)}\n\n{options.report_line(out)}"
+
+
+@command(text=_reproduction_text, judge=_repeat_warnings)
+def reproduce(
+    paper: Annotated[str, Option("zhou, espinosa, emami or wei")],
+    data: Annotated[StrPath, Option(f"{options.DATA}, or the Delhi segments")],
+    *,
+    out: Annotated[StrPath, out_folder("for report.json and report.html")],
+    patient: Annotated[
+        str | None, patient_names("one, or several with commas (default: all)")
+    ] = None,
+    records: Records = None,
+    channels: Annotated[
+        Sequence[str] | None, Option("names, temporal or tcp (default: the standard ones)", "C,C")
+    ] = None,
+    rate: options.Rate = None,
+    size: Annotated[
+        str, Option("reduced suits a CPU; paper has its networks and schedules, for a GPU", "S")
+    ] = "reduced",
+    preictal_s: Annotated[
+        int | None, preictal("how long before an onset is preictal (default: zhou 1800, wei 3600)")
+    ] = None,
+    backbone: Annotated[
+        str | None,
+        Option("for emami: small, resnet18 or vgg16 (default: small; vgg16 at paper size)", "B"),
+    ] = None,
+    weights: Annotated[
+        StrPath | None,
+        Option("the backbone's ImageNet weights: a file, or a name on the Hugging Face hub", "W"),
+    ] = None,
+    seed: options.Seed = 0,
+    device: options.TrainingDevice = "cpu",
+) -> dict[str, Any]:
+    """Run a paper's experiments, beside its own figures.
+
+    Only those that `data` supports are run. Returns the report.
+    """
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_writable, write_files
+
+    require_extra("train", "`ictalink reproduce`")
+
+    from hil_tests.report.rendering import REPORT_FILES, report_files
+    from hil_tests.report.reproduction_page import render_reproduction
+    from ictalink_train.papers.methods.corpus import open_corpus
+    from ictalink_train.papers.methods.findings import Options
+    from ictalink_train.papers.reproduction import build_report, find_paper
+
+    folder, source = Path(out), None if weights is None else os.fspath(weights)
+    chosen, options = find_paper(paper, Options(seed, device, size, preictal_s, backbone, source))
+    require_writable(*(folder / name for name in REPORT_FILES))
+    with tempfile.TemporaryDirectory(prefix="ictalink-") as scratch:
+        corpus = open_corpus(
+            Path(data),
+            Path(scratch),
+            patient=patient,
+            records=records,
+            channels=channel_names(channels),
+            rate_hz=rate,
+            montage=chosen.montage,
+            preictal_s=options.preictal_s or 0,
+        )
+        report = build_report(chosen, corpus, options, __version__)
+    write_files(report_files(folder, report, render_reproduction(report)))
     return report
 
 

@@ -6,42 +6,53 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from firmware_bridge.errors import InputError
-from ictalink.commands.entry import StrPath, command
-from ictalink.commands.options import channel_names
+from ictalink.commands import options
+from ictalink.commands.options import (
+    DEFAULT_MODEL,
+    channel_names,
+    out_file,
+    out_folder,
+    record_names,
+    whole_number,
+)
+from ictalink.declaration import Option, StrPath, command
 
 if TYPE_CHECKING:
     from ictalink_train.data.records import Recording
     from ictalink_train.fitting.checkpoint import Checkpoint
 
-DEFAULT_MODEL = "compact"
-
 log = logging.getLogger("ictalink")
 
 
-@command
+@command()
 def train(
-    data: StrPath,
+    data: options.Data,
     *,
-    out: StrPath,
-    patient: str | None = None,
-    model: str | None = None,
-    test_records: Sequence[str] = (),
-    records: Sequence[str] | None = None,
-    channels: Sequence[str] | int | None = None,
-    false_alarms_per_day: float = 1,
-    from_checkpoint: StrPath | None = None,
-    cache: StrPath | None = None,
-    seed: int = 0,
-    device: str = "cpu",
-    preictal_s: int | None = None,
-    rate: float | None = None,
+    out: Annotated[StrPath, out_file("CHECKPOINT", "file to write")],
+    patient: options.TrainingPatient = None,
+    test_records: Annotated[
+        Sequence[str] | None, record_names("records to hold out (default: none)")
+    ] = (),
+    records: options.TrainingRecords = None,
+    rate: options.Rate = None,
+    model: Annotated[str | None, options.MODEL] = None,
+    preictal_s: options.PreictalS = None,
+    channels: options.Channels = None,
+    false_alarms_per_day: options.FalseAlarmsPerDay = 1,
+    from_checkpoint: Annotated[
+        StrPath | None,
+        Option("fine-tune this checkpoint, and compare old with new", "CHECKPOINT", flag="--from"),
+    ] = None,
+    cache: options.Cache = None,
+    seed: options.Seed = 0,
+    device: options.TrainingDevice = "cpu",
 ) -> dict[str, Any] | None:
-    """Train on a patient's records, except `test_records`, and write a checkpoint.
+    """Train a float model, or fine-tune one.
 
-    With `from_checkpoint` it fine-tunes that one, and returns the scores of old and new.
+    With `from_checkpoint` it returns the scores of the old and the new.
     """
     from edge_runtime.system.extras import require_extra
     from edge_runtime.system.files import require_writable, write_files
@@ -75,11 +86,20 @@ def train(
     return comparison
 
 
-@command
+@command()
 def quantize(
-    checkpoint: StrPath, *, out: StrPath, release: int = 0, device: str = "cpu"
+    checkpoint: Annotated[StrPath, Option("from `ictalink train`")],
+    *,
+    out: Annotated[StrPath, out_file("BUNDLE", "file to write, such as model.ictal")],
+    release: Annotated[
+        int, Option("a device that trusts a key refuses a lower one", "N", whole_number(0, 2**53))
+    ] = 0,
+    device: options.TrainingDevice = "cpu",
 ) -> dict[str, Any]:
-    """Write a checkpoint as an int8 bundle. Returns the float and the int8 window scores."""
+    """Turn a checkpoint into an int8 bundle.
+
+    Returns the float and the int8 window scores.
+    """
     from edge_runtime.system.extras import require_extra
     from edge_runtime.system.files import require_file, require_writable, write_files
 
@@ -98,9 +118,13 @@ def quantize(
     return comparison
 
 
-@command
-def export(bundle: StrPath, *, out: StrPath) -> None:
-    """Write a bundle's model.tflite and model.onnx into the folder `out`."""
+@command()
+def export(
+    bundle: options.Bundle,
+    *,
+    out: Annotated[StrPath, out_folder("for model.tflite and model.onnx")],
+) -> None:
+    """Write a bundle's TFLite and ONNX files."""
     from edge_runtime.bundle.file import BundleFile
     from edge_runtime.system.files import require_writable, write_files
 

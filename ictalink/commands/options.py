@@ -1,47 +1,57 @@
-"""Check the options that commands share, alike for the command line and for Python callers."""
+"""The options that several commands share, and the checks of their values."""
 
+import argparse
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
+from firmware_bridge.amplifiers import FORMATS_HELP
 from firmware_bridge.errors import InputError
+from ictalink.declaration import Option, StrPath, Unusable
+from ictalink_train.models import MODELS
 
-_NAME_LISTS = ("records", "test_records")
-_MAY_BE_NONE = ("workers", "amplifier_baud", "preictal_s")
-_WHOLE_NUMBERS = {
-    "seed": (0, 2**32 - 1),
-    "baud": (300, 10**8),
-    "amplifier_baud": (300, 10**8),
-    "workers": (1, 1024),
-    "devices": (1, 64),
-    "preictal_s": (1, 86400),
-    "repeats": (1, 100),
-    "release": (0, 2**53),
-}
+DATA = "a folder of EDF, BDF or CSV recordings with their labels, such as CHB-MIT or BIDS"
+DEFAULT_MODEL = "compact"
+
+_NAMES = "Give one or more names, separated by commas."
 
 
-def read_option(name: str, value: Any) -> Any:
-    """The value in the form that the commands work with."""
-    if name in _NAME_LISTS and value is not None:
-        return _names(name, [value] if isinstance(value, str) else value)
-    if name in _WHOLE_NUMBERS and (value is not None or name not in _MAY_BE_NONE):
-        return _whole_number(name, value)
-    if name == "patient" and isinstance(value, list | tuple):
-        return ",".join(value)
-    if name == "false_alarms_per_day":
-        return _rate(value)
-    if name == "rate" and value is not None:
-        return _sampling_rate(value)
-    if name == "deadline_ms" and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise InputError(f"--deadline-ms cannot be {value!r}.\nGive a number above 0.")
-    if name == "speed":
-        from hil_tests.replay.conditions import read_speed
+def whole_number(low: int, high: int) -> Callable[[object], int]:
+    def check(value: object) -> int:
+        if not isinstance(value, Integral) or not low <= int(value) <= high:
+            raise Unusable(f"Give a number from {low} to {high}.")
+        return int(value)
 
-        return read_speed(value)
+    return check
+
+
+def number(low: float, high: float) -> Callable[[object], float]:
+    def check(value: object) -> float:
+        if not isinstance(value, Real) or not low <= float(value) <= high:
+            raise Unusable(f"Give a number from {low:g} to {high:g}.")
+        return float(value)
+
+    return check
+
+
+def above_zero(value: object) -> object:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise Unusable("Give a number above 0.")
     return value
+
+
+def names(value: str | Sequence[str]) -> list[str]:
+    """A list, a text with commas, or a list of such texts."""
+    texts = several(value)
+    found = [name.strip() for text in texts for name in text.split(",") if name.strip()]
+    if texts and not found:
+        raise Unusable(_NAMES)
+    return found
 
 
 def channel_names(value: Sequence[str] | int | None) -> list[str] | None:
@@ -49,7 +59,10 @@ def channel_names(value: Sequence[str] | int | None) -> list[str] | None:
     if value is None:
         return None
     items = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    return _names("channels", [str(item) for item in items])
+    try:
+        return names([str(item) for item in items])
+    except Unusable:
+        raise InputError(f"--channels is empty.\n{_NAMES}") from None
 
 
 def several(value: Any) -> list[Any]:
@@ -59,37 +72,104 @@ def several(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | os.PathLike) else list(value)
 
 
-def _whole_number(name: str, value: Any) -> int:
-    low, high = _WHOLE_NUMBERS[name]
-    if not isinstance(value, Integral) or not low <= int(value) <= high:
-        flag = name.replace("_", "-")
-        raise InputError(f"--{flag} cannot be {value}.\nGive a number from {low} to {high}.")
-    return int(value)
-
-
-def _names(option: str, texts: list[str]) -> list[str]:
-    names = [name.strip() for text in texts for name in text.split(",") if name.strip()]
-    if texts and not names:
-        flag = option.replace("_", "-")
-        raise InputError(f"--{flag} is empty.\nGive one or more names, separated by commas.")
-    return names
-
-
-def _rate(value: Any) -> float:
-    if not isinstance(value, Real) or not 0 <= float(value) <= 86400:
-        raise InputError(
-            f"--false-alarms-per-day cannot be {value!r}.\nGive a number from 0 to 86400."
-        )
-    return float(value)
-
-
-def _sampling_rate(value: Any) -> float:
+def _sampling_rate(value: object) -> float:
     from edge_runtime.features import MAX_RATE_HZ, MIN_RATE_HZ
 
     with suppress(ValueError):
         rate_hz = float(str(value).lower().removesuffix("hz").replace(",", "."))
         if MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             return rate_hz
-    raise InputError(
-        f"--rate cannot be {value}.\nGive samples a second, from {MIN_RATE_HZ} to {MAX_RATE_HZ}."
-    )
+    raise Unusable(f"Give samples a second, from {MIN_RATE_HZ} to {MAX_RATE_HZ}.")
+
+
+def _speed(value: float | str) -> float:
+    from hil_tests.replay.conditions import read_speed
+
+    return read_speed(value)
+
+
+def _file_name(text: str) -> str:
+    if text.endswith("/"):
+        raise argparse.ArgumentTypeError(f"{text} names a folder, where a file is to go")
+    return text
+
+
+def out_folder(purpose: str) -> Option:
+    return Option(f"folder {purpose}", "DIR")
+
+
+def out_file(metavar: str, help: str) -> Option:
+    return Option(help, metavar, from_text=_file_name)
+
+
+def report_line(out: StrPath) -> str:
+    return f"Report: {Path(out).absolute() / 'report.html'}"
+
+
+def record_names(help: str) -> Option:
+    return Option(help, "R,R", names)
+
+
+def patient_names(help: str) -> Option:
+    return Option(help, "P", lambda v: ",".join(v) if isinstance(v, list | tuple) else v)
+
+
+def preictal(help: str) -> Option:
+    return Option(help, "S", whole_number(1, 86400))
+
+
+Data = Annotated[StrPath, Option(DATA)]
+Bundle = Annotated[StrPath, Option("from `ictalink quantize`")]
+Rate = Annotated[
+    float | None,
+    Option(
+        "the sampling rate of CSV signals (default: from their times)", "HZ", _sampling_rate, str
+    ),
+]
+Seed = Annotated[int, Option("of every random choice", "N", whole_number(0, 2**32 - 1))]
+
+# Making a detector.
+MODEL = Option(f"{', '.join(MODELS)} (default: {DEFAULT_MODEL})", "M")
+Model = Annotated[str, MODEL]
+TrainingPatient = Annotated[
+    str | None,
+    patient_names("needed if DATA holds several; more than one, or all, makes a cohort model"),
+]
+TrainingRecords = Annotated[
+    Sequence[str] | None, record_names("use only these, besides test records (default: all)")
+]
+Channels = Annotated[
+    Sequence[str] | int | None,
+    Option("names, temporal, tcp, or how many to pick (default: the standard 18, else all)", "C,C"),
+]
+PreictalS = Annotated[
+    int | None, preictal("for zhou3: how long before an onset is preictal (default: 1800)")
+]
+FalseAlarmsPerDay = Annotated[
+    float, Option("what the alarm rule may allow in validation", "N", number(0, 86400))
+]
+Cache = Annotated[StrPath | None, Option("where to keep features (default: none are kept)", "DIR")]
+TrainingDevice = Annotated[str, Option("where to train: cpu, cuda or cuda:N", "D")]
+
+# Running one.
+SPEED = Option("times real time, or max (the default); measure latency at 1", "N|max", _speed)
+Speed = Annotated[float | str, SPEED]
+Engine = Annotated[
+    str, Option("litert, tflite-runtime or onnx (default: the first that is installed)", "E")
+]
+_baud = whole_number(300, 10**8)
+Baud = Annotated[int, Option("the same at both ends", "N", _baud)]
+Key = Annotated[StrPath | None, Option("sign with it; see `ictalink keys`", "PRIVATE_KEY")]
+
+# Wearing one.
+worn = partial(Option, section="worn by a patient")
+Amplifier = Annotated[str | None, worn("the EEG amplifier's serial port", "PORT")]
+AmplifierFormat = Annotated[str | None, worn(FORMATS_HELP, "NAME")]
+AmplifierMap = Annotated[StrPath | None, worn("TOML with rate_hz and inputs", "FILE")]
+AmplifierBaud = Annotated[int | None, worn("(default: 115200)", "N", _baud)]
+Record = Annotated[StrPath | None, worn("write EDF+ there, in hourly files", "DIR")]
+KeepDays = Annotated[float | None, worn("delete older EEG that has no event (default: never)", "N")]
+Alerts = Annotated[StrPath | None, worn("TOML with the carers and the pins", "FILE")]
+Page = Annotated[
+    str | int | None, worn("the wearer's page, or off (default: 8080, on loopback)", "[HOST:]PORT")
+]

@@ -2,46 +2,93 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from firmware_bridge.errors import CheckError, LinkError
 from firmware_bridge.transport.link import DEFAULT_BAUD
+from ictalink.commands import options
 from ictalink.commands.board import signer
-from ictalink.commands.entry import StrPath, command
-from ictalink.commands.options import several
+from ictalink.commands.options import (
+    above_zero,
+    out_folder,
+    patient_names,
+    record_names,
+    several,
+    whole_number,
+)
+from ictalink.declaration import Option, StrPath, command
+
+_FAULTS = (
+    "may be repeated: bit-flips=1e-5, lost-bytes=1e-4, delay=MS, bursts=0.5, stall=S, unplug=S, "
+    "restart=S, drift=PPM, cpu=N, flat=ELECTRODE, railed=ELECTRODE, hum=HZ; "
+    "time them with ,at=S or ,at=onset and ,for=S and ,every=S"
+)
+_devices = partial(Option, section="devices")
+_line = partial(Option, section="line and timing")
+_faults = partial(Option, section="faults")
 
 
-@command
+def report_text(report: dict[str, Any], out: StrPath) -> str:
+    from hil_tests.gates.verdict import console_text
+
+    return f"\n{console_text(report)}\n\n{options.report_line(out)}" if "verdict" in report else ""
+
+
+def judge_report(report: dict[str, Any]) -> None:
+    from hil_tests.gates.verdict import failure_text
+
+    if "verdict" in report and not report["verdict"]["passed"]:
+        raise CheckError(failure_text(report))
+
+
+@command(text=report_text, judge=judge_report)
 def replay(
-    data: StrPath,
+    data: options.Data,
     *,
-    bundle: StrPath | Sequence[StrPath],
-    out: StrPath,
-    patient: str | None = None,
-    records: Sequence[str] | None = None,
-    port: str | Sequence[str] | None = None,
-    target: str = "local",
-    devices: int = 1,
-    speed: float | str = math.inf,
-    baud: int = DEFAULT_BAUD,
-    pace: bool = False,
-    compression: bool = True,
-    deadline_ms: float = 1000,
-    engine: str = "auto",
-    flash: bool = False,
-    update: StrPath | None = None,
-    key: StrPath | None = None,
-    budget: StrPath | None = None,
-    fault: str | Sequence[str] = (),
-    seed: int = 0,
-    restart_command: str | None = None,
-    dry_run: bool = False,
-    rate: float | None = None,
+    bundle: Annotated[
+        StrPath | Sequence[StrPath],
+        Option("the bundle to measure; for a cohort, repeat it or name a folder of bundles"),
+    ],
+    out: Annotated[StrPath, out_folder("for report.json, report.html and junit.xml; it resumes")],
+    patient: Annotated[str | None, patient_names("whose records (default: the bundle's)")] = None,
+    records: Annotated[
+        Sequence[str] | None, record_names("records (default: those not trained on)")
+    ] = None,
+    rate: options.Rate = None,
+    budget: Annotated[StrPath | None, Option("TOML limits; a breach exits 1", "FILE")] = None,
+    dry_run: Annotated[bool, Option("only check, and say how long it takes")] = False,
+    port: Annotated[
+        str | Sequence[str] | None,
+        _devices("a running device's port; may be repeated", one_of="where"),
+    ] = None,
+    target: Annotated[
+        str, _devices("start a device: local, qemu-aarch64 or qemu-armv7", "T", one_of="where")
+    ] = "local",
+    devices: Annotated[int, _devices("how many to start", "N", whole_number(1, 64))] = 1,
+    engine: options.Engine = "auto",
+    flash: Annotated[bool, _devices("replace another bundle on the device")] = False,
+    update: Annotated[
+        StrPath | None, _devices("flash this one during the first record", "BUNDLE")
+    ] = None,
+    key: options.Key = None,
+    speed: options.Speed = math.inf,
+    baud: options.Baud = DEFAULT_BAUD,
+    pace: Annotated[bool, _line("slow a pty or socket to the baud rate")] = False,
+    compression: Annotated[bool, _line("send plain 16-bit samples")] = True,
+    deadline_ms: Annotated[
+        float, _line("a decision that takes longer has missed its deadline", "MS", above_zero)
+    ] = 1000,
+    fault: Annotated[str | Sequence[str], _faults(_FAULTS, "NAME[=ARGS]")] = (),
+    seed: options.Seed = 0,
+    restart_command: Annotated[
+        str | None, _faults("for --fault restart on a port; {port} is filled in", "COMMAND")
+    ] = None,
 ) -> dict[str, Any]:
-    """Stream records to the devices behind `port`, or to local ones. Returns the report.
+    """Stream records to a device, and write a report.
 
-    A dry run returns only `records`, `hours` and `predicted_s`.
+    Returns the report. A dry run returns only `records`, `hours` and `predicted_s`.
     """
     from edge_runtime.bundle.file import BundleFile
     from edge_runtime.system.extras import require_extra
@@ -99,9 +146,26 @@ def replay(
     return outcome.report
 
 
-@command
-def compare(a: StrPath, b: StrPath) -> dict[str, Any]:
-    """Set report `b` beside the baseline `a`. What is worse beyond noise is in `regressions`."""
+def _comparison_text(comparison: dict[str, Any]) -> str:
+    from hil_tests.gates.comparison.table import console_text
+
+    return console_text(comparison)
+
+
+def _judge_comparison(comparison: dict[str, Any]) -> None:
+    if worse := comparison["regressions"]:
+        raise CheckError(f"B is worse than A, beyond noise: {', '.join(worse)}.")
+
+
+@command(text=_comparison_text, judge=_judge_comparison, json=True)
+def compare(
+    a: Annotated[StrPath, Option("the baseline: a report.json, or its folder")],
+    b: Annotated[StrPath, Option("the report to judge")],
+) -> dict[str, Any]:
+    """Set two reports side by side; a regression exits 1.
+
+    The function returns instead, with what is worse beyond noise in `regressions`.
+    """
     from hil_tests.gates.comparison.regressions import compare_reports
 
     return compare_reports(Path(a), Path(b))

@@ -2,34 +2,47 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Annotated
 
-from edge_runtime.doctor.check import Examination
+from edge_runtime.doctor.check import Examination, console_text
+from firmware_bridge.errors import CheckError
 from firmware_bridge.transport.link import DEFAULT_BAUD
+from ictalink.commands import options
 from ictalink.commands.device import worn_setup
-from ictalink.commands.entry import StrPath, command
+from ictalink.commands.options import out_folder
+from ictalink.declaration import Option, StrPath, command
 
 
-@command
+@command()
 def provision(
     *,
-    board: str,
-    out: StrPath,
-    bundle: StrPath | None = None,
-    trust: StrPath | None = None,
-    link: Sequence[str] | str | None = None,
-    baud: int = DEFAULT_BAUD,
-    system: str | None = None,
-    wheels: StrPath | None = None,
-    amplifier: str | None = None,
-    amplifier_format: str | None = None,
-    amplifier_map: StrPath | None = None,
-    amplifier_baud: int | None = None,
-    record: StrPath | None = None,
-    keep_days: float | None = None,
-    alerts: StrPath | None = None,
-    page: str | int | None = None,
+    board: Annotated[str, Option("pi4, pi5, pi-zero2, jetson-orin", "B")],
+    out: Annotated[StrPath, out_folder("for the kit")],
+    system: Annotated[
+        str | None, Option("the board's operating system (default: usual)", "S")
+    ] = None,
+    bundle: Annotated[StrPath | None, Option("the bundle to run until another is flashed")] = None,
+    trust: Annotated[
+        StrPath | None, Option("the key that must sign each flash", "PUBLIC_KEY")
+    ] = None,
+    link: Annotated[
+        Sequence[str] | str | None,
+        Option("the board's port to the host; may be repeated (default: its UART)", "PORT"),
+    ] = None,
+    baud: options.Baud = DEFAULT_BAUD,
+    wheels: Annotated[
+        StrPath | None, Option("more wheels, such as ONNX Runtime for a GPU", "DIR")
+    ] = None,
+    amplifier: options.Amplifier = None,
+    amplifier_format: options.AmplifierFormat = None,
+    amplifier_map: options.AmplifierMap = None,
+    amplifier_baud: options.AmplifierBaud = None,
+    record: options.Record = None,
+    keep_days: options.KeepDays = None,
+    alerts: options.Alerts = None,
+    page: options.Page = None,
 ) -> None:
-    """Write a kit that installs the device program on a board that has no network.
+    """Build a kit that installs a board without a network.
 
     With `amplifier` it is a worn device. `amplifier` and `record` are then paths on the board.
     """
@@ -59,15 +72,27 @@ def provision(
     )
 
 
-@command
+def _judge_examination(examination: Examination) -> None:
+    if failed := [check["name"] for check in examination["checks"] if check["result"] == "fail"]:
+        raise CheckError(f"this machine failed: {', '.join(failed)}.\nFollow each check's advice.")
+
+
+@command(text=console_text, judge=_judge_examination, json=True)
 def doctor(
     *,
-    link: str | None = None,
-    state: StrPath | None = None,
-    bundle: StrPath | None = None,
-    engine: str = "auto",
+    link: Annotated[str | None, Option("the port to check (default: the UART)", "PORT")] = None,
+    state: Annotated[
+        StrPath | None, Option("the device's folder (default: the kit's)", "DIR")
+    ] = None,
+    bundle: Annotated[
+        StrPath | None, Option("run its self-test (default: the installed bundle's)")
+    ] = None,
+    engine: options.Engine = "auto",
 ) -> Examination:
-    """Check the machine that this runs on. Returns `passed` and the `checks`."""
+    """Check this board: engine, CPU, UART, throttling, disk.
+
+    Returns whether it `passed`, and the `checks`.
+    """
     from edge_runtime.doctor.examination import examine
 
     return examine(
@@ -78,9 +103,13 @@ def doctor(
     )
 
 
-@command
-def emulate(targets: Sequence[str] | str = ()) -> None:
-    """Download and unpack what the emulated targets need: those named, or all."""
+@command()
+def emulate(
+    targets: Annotated[
+        Sequence[str] | str, Option("qemu-aarch64 or qemu-armv7 (default: both)", "TARGET")
+    ] = (),
+) -> None:
+    """Set up the emulated ARM targets for `replay`."""
     from hil_tests.targets.emulation import set_up
 
     set_up([targets] if isinstance(targets, str) else list(targets))

@@ -27,7 +27,7 @@ def test_each_training_command_takes_cuda_and_says_when_there_is_none(tmp_path, 
     line = [*command.split(), str(source), "--device", "cuda", "--out", str(tmp_path / "out")]
     options = vars(build_parser().parse_args(line))
     with pytest.raises(InputError, match=r"needs a GPU, and torch .* without CUDA"):
-        getattr(ictalink, options.pop("function"))(**options)
+        options.pop("command").function(**options)
     assert not [path for path in tmp_path.glob("out/**/*") if path.is_file()]
 
 

@@ -64,4 +64,4 @@ def test_a_span_that_would_do_nothing_is_refused(tmp_path, command, options, cau
     line = [command, folder, *options, "--preictal-s", 60, "--out", tmp_path / "out"]
     options = vars(build_parser().parse_args(map(str, line)))
     with pytest.raises(InputError, match=cause):
-        getattr(ictalink, options.pop("function"))(**options)
+        options.pop("command").function(**options)

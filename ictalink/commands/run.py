@@ -1,44 +1,48 @@
-"""The commands that run a bundle over recordings."""
+"""The command that goes from recordings to a report in one call."""
 
 import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from firmware_bridge.errors import InputError
-from ictalink.commands.entry import StrPath, command
-from ictalink.commands.model import DEFAULT_MODEL, feature_folder
-from ictalink.commands.options import channel_names
+from ictalink.commands import options
+from ictalink.commands.model import feature_folder
+from ictalink.commands.options import DEFAULT_MODEL, channel_names, out_folder, record_names
+from ictalink.commands.replay import judge_report, report_text
+from ictalink.declaration import Option, StrPath, command
 
 _DEMO_HOURS = 3
 
 log = logging.getLogger("ictalink")
 
 
-@command
+@command(text=report_text, judge=judge_report)
 def run(
-    data: StrPath | None = None,
+    data: Annotated[StrPath | None, Option(f"{options.DATA} (default: simulated EEG)")] = None,
     *,
-    out: StrPath,
-    patient: str | None = None,
-    model: str = DEFAULT_MODEL,
-    test_records: Sequence[str] | None = None,
-    records: Sequence[str] | None = None,
-    channels: Sequence[str] | int | None = None,
-    false_alarms_per_day: float = 1,
-    cache: StrPath | None = None,
-    seed: int = 0,
-    speed: float | str = math.inf,
-    engine: str = "auto",
-    device: str = "cpu",
-    preictal_s: int | None = None,
-    rate: float | None = None,
+    out: Annotated[StrPath, out_folder("for model.ictal, model.ckpt, report.json and report.html")],
+    patient: options.TrainingPatient = None,
+    test_records: Annotated[
+        Sequence[str] | None, record_names("records to hold out (default: the last third)")
+    ] = None,
+    records: options.TrainingRecords = None,
+    rate: options.Rate = None,
+    model: options.Model = DEFAULT_MODEL,
+    preictal_s: options.PreictalS = None,
+    channels: options.Channels = None,
+    false_alarms_per_day: options.FalseAlarmsPerDay = 1,
+    cache: options.Cache = None,
+    seed: options.Seed = 0,
+    device: options.TrainingDevice = "cpu",
+    speed: options.Speed = math.inf,
+    engine: options.Engine = "auto",
 ) -> dict[str, Any]:
-    """Train, quantize, flash a local device and replay the test records. Returns the report.
+    """Train, quantize, flash and replay in one go.
 
-    Without `data` it simulates a patient. Without `test_records` it holds out the last third.
+    The replay is of the test records, on a local device. Returns its report.
     """
     from edge_runtime.bundle.file import BundleFile
     from edge_runtime.detection.engines import choose_engine
@@ -102,45 +106,6 @@ def run(
     outcome = bench.replay([case]).adding(quantization=comparison)
     write_files({**files, **outcome.files(Path(out))})
     return outcome.report
-
-
-@command
-def detect(
-    edf: StrPath, *, bundle: StrPath, out: StrPath, engine: str = "auto", rate: float | None = None
-) -> list[tuple[float, float]]:
-    """Write a file's alarms as BIDS events. Returns each one's start and end in seconds."""
-    from edge_runtime.bundle.file import BundleFile
-    from edge_runtime.detection.alarm import alarm_spans
-    from edge_runtime.detection.detector import LoadedModel
-    from edge_runtime.detection.engines import choose_engine
-    from edge_runtime.system.files import require_writable, write_files
-    from hil_tests.replay.reference import follow_device
-    from hil_tests.replay.selection import warn_of_a_poor_signal
-    from ictalink_train.data.discovery import holds_signals_or_labels
-    from ictalink_train.data.labels.bids import alarm_events, format_events, labels_path
-    from ictalink_train.data.signals.signal_file import open_signal_file
-
-    file = BundleFile.read(Path(bundle))
-    spec = file.bundle.spec
-    way_out = "Train a model on the channels that it has, with --channels."
-    source = open_signal_file(Path(edf), rate).select(spec.front_end.channels, way_out=way_out)
-    require_writable(Path(out), inputs=(Path(edf), Path(bundle), labels_path(Path(edf))))
-    if Path(out).is_file() and holds_signals_or_labels(Path(out)):
-        raise InputError(f"{out} holds EEG or labels, and would be lost.\nChoose another --out.")
-    warn_of_a_poor_signal(source, spec)
-    model = LoadedModel(file, choose_engine(engine))
-    decisions, _ = follow_device(source, model, lost=source.gaps)
-    spans = alarm_spans((d.window for d in decisions if d.alarm), source.duration_s)
-    probabilities = [0.0] * math.ceil(source.duration_s)
-    for decision in decisions:
-        probabilities[decision.window] = decision.probability
-    events = alarm_events(spans, probabilities)
-    write_files({Path(out): format_events(events, source).encode()})
-    kind = "simulated EEG" if source.simulated else "EEG"
-    log.info("%d alarm(s) in %.0f s of %s. Events: %s", len(spans), source.duration_s, kind, out)
-    if spec.training.simulated:
-        log.info("The model was trained on simulated EEG.")
-    return spans
 
 
 def _simulate(out: Path, model: str, seed: int, device: str, preictal_s: int | None) -> Path:

@@ -1,0 +1,94 @@
+"""The commands that run a bundle on this machine, with no device."""
+
+import logging
+import math
+from json import dumps
+from pathlib import Path
+from typing import Annotated
+
+from firmware_bridge.errors import InputError
+from ictalink.benchmark.results import Benchmark, console_text
+from ictalink.commands import options
+from ictalink.commands.options import out_file, whole_number
+from ictalink.declaration import Option, StrPath, command
+
+log = logging.getLogger("ictalink")
+
+
+@command()
+def detect(
+    edf: Annotated[StrPath, Option("the recording: EDF, BDF or CSV")],
+    *,
+    bundle: Annotated[StrPath, Option("the bundle to run")],
+    out: Annotated[StrPath, out_file("EVENTS.tsv", "BIDS events file to write")],
+    rate: options.Rate = None,
+    engine: options.Engine = "auto",
+) -> list[tuple[float, float]]:
+    """Find seizures in a file, as the board would.
+
+    Returns each alarm's start and end in seconds.
+    """
+    from edge_runtime.bundle.file import BundleFile
+    from edge_runtime.detection.alarm import alarm_spans
+    from edge_runtime.detection.detector import LoadedModel
+    from edge_runtime.detection.engines import choose_engine
+    from edge_runtime.system.files import require_writable, write_files
+    from hil_tests.replay.reference import follow_device
+    from hil_tests.replay.selection import warn_of_a_poor_signal
+    from ictalink_train.data.discovery import holds_signals_or_labels
+    from ictalink_train.data.labels.bids import alarm_events, format_events, labels_path
+    from ictalink_train.data.signals.signal_file import open_signal_file
+
+    file = BundleFile.read(Path(bundle))
+    spec = file.bundle.spec
+    way_out = "Train a model on the channels that it has, with --channels."
+    source = open_signal_file(Path(edf), rate).select(spec.front_end.channels, way_out=way_out)
+    require_writable(Path(out), inputs=(Path(edf), Path(bundle), labels_path(Path(edf))))
+    if Path(out).is_file() and holds_signals_or_labels(Path(out)):
+        raise InputError(f"{out} holds EEG or labels, and would be lost.\nChoose another --out.")
+    warn_of_a_poor_signal(source, spec)
+    model = LoadedModel(file, choose_engine(engine))
+    decisions, _ = follow_device(source, model, lost=source.gaps)
+    spans = alarm_spans((d.window for d in decisions if d.alarm), source.duration_s)
+    probabilities = [0.0] * math.ceil(source.duration_s)
+    for decision in decisions:
+        probabilities[decision.window] = decision.probability
+    events = alarm_events(spans, probabilities)
+    write_files({Path(out): format_events(events, source).encode()})
+    kind = "simulated EEG" if source.simulated else "EEG"
+    log.info("%d alarm(s) in %.0f s of %s. Events: %s", len(spans), source.duration_s, kind, out)
+    if spec.training.simulated:
+        log.info("The model was trained on simulated EEG.")
+    return spans
+
+
+def _figures_text(figures: Benchmark) -> str:
+    return f"\n{console_text(figures)}"
+
+
+@command(text=_figures_text)
+def bench(
+    *,
+    bundle: Annotated[
+        StrPath | None, Option("measure this one (default: zhou, stft and compact)")
+    ] = None,
+    json: Annotated[StrPath | None, out_file("FILE", "write the figures there")] = None,
+    repeats: Annotated[
+        int, Option("each is 1,000 timed windows and one fresh start", "N", whole_number(1, 100))
+    ] = 3,
+) -> Benchmark:
+    """Measure a decision's time and memory here, beside peers.
+
+    Returns the figures.
+    """
+    from edge_runtime.system.files import require_writable, write_files
+    from ictalink.benchmark.cases import SAMPLES
+    from ictalink.benchmark.running import run_bench
+
+    bundles = SAMPLES if bundle is None else [Path(bundle)]
+    if json is not None:
+        require_writable(Path(json), inputs=tuple(bundles))
+    result = run_bench(bundles, repeats)
+    if json is not None:
+        write_files({Path(json): (dumps(result, indent=2) + "\n").encode()})
+    return result

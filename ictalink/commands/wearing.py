@@ -1,0 +1,86 @@
+"""The commands around a worn device: its phones, its recordings, an amplifier to rehearse with."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from firmware_bridge.amplifiers import FORMATS_HELP, find_format
+from ictalink.commands import options
+from ictalink.commands.options import out_folder, patient_names, record_names
+from ictalink.declaration import Option, StrPath, command
+
+
+@command(until_stopped=True)
+def amplifier(
+    data: Annotated[StrPath, Option(f"{options.DATA}, or one file")],
+    *,
+    format: Annotated[str, Option(FORMATS_HELP, "NAME")],
+    map: Annotated[
+        StrPath | None,
+        Option(
+            "play this amplifier map's inputs (default: the recording's; prints their map)", "FILE"
+        ),
+    ] = None,
+    patient: Annotated[str | None, patient_names("needed if DATA holds several")] = None,
+    records: Annotated[
+        Sequence[str] | None, record_names("records, in this order (default: all)")
+    ] = None,
+    rate: options.Rate = None,
+    speed: Annotated[float | str, replace(options.SPEED, help="times real time")] = 1.0,
+    loop: Annotated[bool, Option("start again at the end")] = False,
+    symlink: Annotated[StrPath | None, Option("a lasting name for the port", "PATH")] = None,
+) -> None:
+    """Play recordings as an EEG amplifier on a pty.
+
+    The pty's name is logged.
+    """
+    from edge_runtime.wearing.acquisition.input_map import read_map
+    from hil_tests.targets.amplifier.playing import play
+    from hil_tests.targets.amplifier.playlist import Playlist, choose_files, own_map
+
+    find_format(format)
+    files = choose_files(Path(data), patient=patient, records=records, rate_hz=rate)
+    inputs = own_map(files[0], format) if map is None else read_map(Path(map), format)
+    play(
+        Playlist(files, inputs, loop=loop),
+        format,
+        speed=float(speed),
+        symlink=None if symlink is None else Path(symlink),
+        show_map=map is None,
+    )
+
+
+@command(text=lambda link: link)
+def pair(
+    state: Annotated[StrPath, Option("the device's --state folder")],
+    *,
+    renew: Annotated[bool, Option("unpair every phone first")] = False,
+) -> str:
+    """Give the link that pairs a phone with the wearer's page."""
+    from edge_runtime.wearing.page import pairing_link
+
+    return pairing_link(Path(state), renew)
+
+
+@command()
+def collect(
+    state: Annotated[StrPath, Option("the device's --state folder, or a copy")],
+    *,
+    out: Annotated[
+        StrPath, out_folder("for the dataset and summary.html; the same one is updated")
+    ],
+    record: Annotated[
+        StrPath | None,
+        Option("where the recordings are now (default: where the device wrote them)", "DIR"),
+    ] = None,
+    patient: Annotated[str | None, patient_names("letters and digits (default: wearer)")] = None,
+) -> dict[str, Any]:
+    """Export a worn device's recordings and diary as BIDS.
+
+    Returns what summary.json holds.
+    """
+    from ictalink.collection.export import export
+
+    folder = None if record is None else Path(record)
+    return export(Path(state), Path(out), record=folder, patient=patient)
