@@ -9,6 +9,7 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from firmware_bridge.errors import IctalinkError
 from ictalink.declaration import Command
@@ -26,7 +27,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = vars(build_parser().parse_args(argv))
         command = options.pop("command")
         _call(command, options)
-        sys.stdout.flush()
     except IctalinkError as error:
         print(_inert(f"error: {error}"), file=sys.stderr)
         return error.exit_code
@@ -35,8 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         if command is not None and command.until_stopped:
             return 0
         return 128 + int((*interrupt.args, signal.SIGINT)[0])
-    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
 
 
@@ -44,26 +42,32 @@ def _call(command: Command, options: dict[str, object]) -> None:
     as_json = options.pop("as_json", False)
     result = command.function(**options)
     if as_json:
-        print(json.dumps(result, indent=2), flush=True)
+        _print(json.dumps(result, indent=2))
     elif command.text is not None:
         named = inspect.signature(command.text).parameters
         given = {p.name: options.get(p.name, p.default) for p in command.parameters}
         if text := command.text(result, **{k: given[k] for k in list(named)[1:]}):
-            print(_inert(text), flush=True)
+            _print(text)
     if command.judge is not None:
         command.judge(result)
+
+
+def _print(text: str) -> None:
+    try:
+        print(_inert(text), flush=True)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough. The exit code stays.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class _Console(logging.Handler):
     """Progress goes to standard output, and warnings to standard error."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        warning = record.levelno >= logging.WARNING
-        stream, prefix = (sys.stderr, "warning: ") if warning else (sys.stdout, "")
-        try:
-            print(_inert(prefix + record.getMessage()), file=stream, flush=True)
-        except OSError:  # A closed terminal or a full log must not stop a detector.
-            return
+        with suppress(OSError):  # A closed terminal or a full log must not stop a detector.
+            if record.levelno < logging.WARNING:
+                _print(record.getMessage())
+            else:
+                print(_inert(f"warning: {record.getMessage()}"), file=sys.stderr, flush=True)
 
 
 def _inert(message: str) -> str:

@@ -1,7 +1,9 @@
 """A command is declared once, and what was released stays."""
 
 import inspect
+import os
 import re
+import subprocess
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -12,7 +14,7 @@ from ictalink import InputError, declaration, parser
 from ictalink.commands.options import whole_number
 from ictalink.declaration import COMMANDS, Option, command
 from tests.ictalink.public_surface import facts
-from tests.rig import ROOT
+from tests.rig import COMMAND, ROOT
 
 
 def test_all_that_was_released_is_still_offered():
@@ -81,3 +83,13 @@ def test_one_check_serves_the_command_line_and_python(greet):
             call()
     with pytest.raises(InputError, match="unrecognized arguments: --how"):
         typed("greet a --how 1")
+
+
+def test_a_reader_that_leaves_early_does_not_hide_a_failure(tmp_path):
+    (tmp_path / "empty.edf").touch()
+    reader, writer = os.pipe()
+    os.close(reader)
+    line = [COMMAND, "data", "inspect", tmp_path / "empty.edf"]
+    result = subprocess.run(line, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert result.returncode == 2 and result.stderr.startswith("error: ")

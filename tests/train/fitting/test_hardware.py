@@ -1,7 +1,6 @@
 import pytest
 import torch
 
-import ictalink
 from edge_runtime import InputError
 from ictalink.cli import build_parser
 from ictalink_train.fitting.hardware import training_device
