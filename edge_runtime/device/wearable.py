@@ -7,7 +7,6 @@ import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +16,7 @@ from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.drift import DriftFilter
 from edge_runtime.wearing.acquisition.recent_signal import RecentSignal
 from edge_runtime.wearing.alerts import Gpio, Kind, Outbox
-from edge_runtime.wearing.condition import Condition
+from edge_runtime.wearing.condition import Condition, WearerStatus
 from edge_runtime.wearing.diary import Diary
 from edge_runtime.wearing.episodes.not_monitoring import Blindness
 from edge_runtime.wearing.episodes.seizures import Alarms
@@ -57,8 +56,10 @@ class Wearable:
         self.carers = len(alerts.carers)
         self._recorder = None
         if setup.record is not None:
-            options: dict[str, Any] = {"inputs": inputs.signal.channels, "rate_hz": inputs.rate_hz}
-            recorder = Recorder(setup.record, diary=diary, keep_days=setup.keep_days, **options)
+            channels, days = inputs.signal.channels, setup.keep_days
+            recorder = Recorder(
+                setup.record, diary=diary, inputs=channels, rate_hz=inputs.rate_hz, keep_days=days
+            )
             self._recorder = held.enter_context(closing(recorder))
         self._outbox = held.enter_context(closing(Outbox(state, alerts)))
         self._alarms = Alarms(diary, self._post, alerts)
@@ -90,7 +91,7 @@ class Wearable:
                 with self._lock:
                     self._alarms.decide(decision.window + 1, decision.alarm)
         with self._lock:
-            self._take_stock(self._amplifier.now_s)
+            self._update_condition(self._amplifier.now_s)
         self._stepped_at = time.monotonic()
         if self._stepped_at >= self._page_due_at:
             self._open_page()
@@ -99,13 +100,13 @@ class Wearable:
         with self._lock:
             self._blindness.switch_off()
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> WearerStatus:
         condition = self._condition
         return {
             "state": condition.state,
             "reason": condition.reason or None,
             "electrodes": dict(condition.electrodes),
-            "troubles": condition.troubles,
+            "troubles": list(condition.troubles),
             "samples_lost": self._amplifier.samples_lost,
             "messages_waiting": self.messages_waiting,
         }
@@ -149,7 +150,7 @@ class Wearable:
     def _alive(self) -> bool:
         return time.monotonic() - self._stepped_at < _HUNG_S
 
-    def _take_stock(self, now_s: float) -> None:
+    def _update_condition(self, now_s: float) -> None:
         self._diary.tick(now_s)
         findings, before = self._findings(), self._condition
         if findings.obstacle is not None:

@@ -1,18 +1,26 @@
 """The folder that is exported into, perhaps for the second time."""
 
 import hashlib
-import json
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from edge_runtime import InputError
 from edge_runtime.system.files import require_writable_folder, write_files
+from edge_runtime.system.formats import Format, FormatError
 
 _MANIFEST = ".ictalink-collection.json"
-_FORMAT = "ictalink-collection/1"
+_FORMAT = Format("collection", 1)
 _LABEL = re.compile(r"[A-Za-z0-9]{1,64}")
 _ANOTHER = "Choose another --out."
+
+
+@dataclass(frozen=True)
+class _Manifest:
+    patient: str
+    runs: list[str]
+    files: dict[str, str]
 
 
 class Destination:
@@ -56,8 +64,7 @@ class Destination:
                 # Both count as ours, since either may be there if this is cut short.
                 self._written[name.as_posix()] = " ".join(map(_digest, filter(None, (old, data))))
                 changed[path] = data
-        fields = {"patient": self.patient, "runs": self._runs, "files": self._written}
-        manifest = json.dumps({"format": _FORMAT, **fields}, indent=1).encode()
+        manifest = _FORMAT.dumps(_Manifest(self.patient, self._runs, self._written))
         write_files({self.folder / _MANIFEST: manifest})
         for path, data in changed.items():
             write_files({path: data})
@@ -68,13 +75,10 @@ class Destination:
     def _read_manifest(self) -> str:
         path = self.folder / _MANIFEST
         try:
-            fields = json.loads(path.read_bytes())
-            if fields["format"] != _FORMAT:
-                raise ValueError(f"its format is {fields['format']}, not {_FORMAT}")
-            self._written = {name: str(digests) for name, digests in fields["files"].items()}
-            runs, patient = set(fields["runs"]), str(fields["patient"])
-        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            manifest = _FORMAT.loads(path.read_bytes(), _Manifest)
+        except FormatError as error:
             raise InputError(f"{path} cannot be read ({error}).\n{_ANOTHER}") from error
+        self._written, runs = manifest.files, set(manifest.runs)
         if runs.isdisjoint(self._runs):
             raise InputError(f"{self.folder} was collected from another device.\n{_ANOTHER}")
         if not runs.issubset(self._runs):
@@ -82,7 +86,7 @@ class Destination:
                 f"{self.folder} holds runs that this state lacks.\n"
                 "Use a newer copy of the state, or choose another --out."
             )
-        return patient
+        return manifest.patient
 
 
 def _digest(data: bytes) -> str:

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from edge_runtime import InputError
 from edge_runtime.system.files import write_files
@@ -14,8 +13,9 @@ from edge_runtime.wearing.recording.folder import RecordingFile, find_files
 from ictalink.collection import layout, page
 from ictalink.collection.destination import Destination
 from ictalink.collection.labels import label_files
+from ictalink.collection.schema import Summary
 from ictalink.collection.summary import summarise
-from ictalink.collection.wear import Exported, Wear
+from ictalink.collection.worn_run import Exported, WornRun
 from ictalink_train.data.labels.bids import labels_path
 
 log = logging.getLogger("ictalink")
@@ -28,7 +28,7 @@ class _Source:
     records: int
 
 
-def export(state: Path, out: Path, *, record: Path | None, patient: str | None) -> dict[str, Any]:
+def export(state: Path, out: Path, *, record: Path | None, patient: str | None) -> Summary:
     runs, warnings = _find_runs(state), list[str]()
     folders = _record_folders(runs, record, warnings)
     for source in (state, *folders):
@@ -37,12 +37,12 @@ def export(state: Path, out: Path, *, record: Path | None, patient: str | None) 
     destination = Destination(out, patient, [run.name for run in runs])
     # The files' lengths are taken first, so that the diary covers all that is exported.
     sources = _find_sources(folders, destination, {run.name for run in runs}, warnings)
-    wears = {run.name: Wear.read(run) for run in runs}
+    worn = {run.name: WornRun.read(run) for run in runs}
     destination.claim()
     for found in sources:
-        _copy(found, wears[found.header.run], destination, warnings)
-    texts = _describe(list(wears.values()), destination, warnings)
-    summary = summarise(destination.patient, list(wears.values()), warnings)
+        _copy(found, worn[found.header.run], destination, warnings)
+    texts = _describe(list(worn.values()), destination, warnings)
+    summary = summarise(destination.patient, list(worn.values()), warnings)
     destination.write(texts)
     reports = {
         "diary.tsv": layout.diary_table(summary["events"]),
@@ -114,7 +114,7 @@ def _readable(files: Sequence[RecordingFile], warnings: list[str]) -> Iterator[_
             warnings.append(f"{stored.path.name} is damaged, and left out.")
 
 
-def _copy(source: _Source, wear: Wear, destination: Destination, warnings: list[str]) -> None:
+def _copy(source: _Source, run: WornRun, destination: Destination, warnings: list[str]) -> None:
     """Only sound records, under a header with the date that the run was given in the end."""
     header, size = source.header, source.records * source.header.record_size
     try:
@@ -124,40 +124,40 @@ def _copy(source: _Source, wear: Wear, destination: Destination, warnings: list[
     except OSError as error:
         warnings.append(f"{source.stored.path.name} is left out: {error.strerror}.")
         return
-    count, date = len(records) // header.record_size, wear.date(header.start_s)
-    name = layout.edf_name(destination.patient, wear.ledger.run.number, source.stored.number)
+    count, date = len(records) // header.record_size, run.date(header.start_s)
+    name = layout.edf_name(destination.patient, run.log.run.number, source.stored.number)
     path = destination.folder / name
     data = header.pack(count, date.timestamp() if date else None) + records
     if not path.exists() or path.read_bytes() != data:
         write_files({path: data})
-    wear.files.append(Exported(name, header, count, header.annotations(records)))
+    run.files.append(Exported(name, header, count, header.annotations(records)))
 
 
 def _describe(
-    wears: Sequence[Wear], destination: Destination, warnings: list[str]
+    worn: Sequence[WornRun], destination: Destination, warnings: list[str]
 ) -> dict[Path, str]:
     texts = layout.dataset_files(destination.patient)
-    for wear, file, labels in label_files(wears):
-        texts.update(layout.sidecars(wear, file, labels))
+    for run, file, labels in label_files(worn):
+        texts.update(layout.sidecars(run, file, labels))
         if destination.is_edited(name := labels_path(file.path)):
             warnings.append(
                 f"{name.name} has been edited, and is kept as it is. Newer reviews and samples "
                 "are not in it. Remove it to have it written again."
             )
-    for wear in wears:
-        texts.update(layout.scans(wear))
-        if wear.damaged:
-            warnings.append(f"Part of the diary of start {wear.ledger.run.number} is lost.")
+    for run in worn:
+        texts.update(layout.scans(run))
+        if run.damaged:
+            warnings.append(f"Part of the diary of start {run.log.run.number} is lost.")
     return texts
 
 
-def _tell(summary: dict[str, Any], out: Path) -> None:
+def _tell(summary: Summary, out: Path) -> None:
     for warning in summary["warnings"]:
         log.warning("%s", warning)
     counts = summary["counts"]
     log.info(
         "%.2f h monitored, %.2f h blind, %.2f h recorded. %d alarm(s) and %d mark(s), of which %d "
         "are not reviewed.\nSummary: %s",
-        *(summary[f"hours_{name}"] for name in ("monitored", "blind", "recorded")),
+        *(summary["hours_monitored"], summary["hours_blind"], summary["hours_recorded"]),
         *(counts["alarms"], counts["marks"], counts["unreviewed"], out.absolute() / "summary.html"),
     )

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from edge_runtime.detection.alarm import Span
 from edge_runtime.wearing.diary.event import Event
-from ictalink.collection.wear import Exported, Wear
+from ictalink.collection.worn_run import Exported, WornRun
 
 Label = tuple[Span, str]
 
@@ -34,28 +34,28 @@ TYPES = {
 }
 
 
-def label_files(wears: Sequence[Wear]) -> Iterator[tuple[Wear, Exported, list[Label]]]:
+def label_files(runs: Sequence[WornRun]) -> Iterator[tuple[WornRun, Exported, list[Label]]]:
     """Each file's labels, in its own seconds."""
     # The runs are laid end to end, since a restart may fall in the middle of an event.
-    offsets_s = list(accumulate((wear.length_s for wear in wears), initial=0.0))
-    events = [wear.events() for wear in wears]
+    offsets_s = list(accumulate((run.length_s for run in runs), initial=0.0))
+    events = [run.events() for run in runs]
     doubts = [
         ((offset_s + a, offset_s + b), kind)
-        for wear, own, offset_s in zip(wears, events, offsets_s, strict=False)
+        for run, own, offset_s in zip(runs, events, offsets_s, strict=False)
         for event in own
-        for (a, b), kind in _doubt(event, wear.length_s)
+        for (a, b), kind in _doubt(event, run.length_s)
     ]
-    for wear, own, offset_s in zip(wears, events, offsets_s, strict=False):
-        certain = [label for event in own for label in _certain(event, wear)]
-        flaws = list(_flaws(wear))
-        for file in wear.files:
+    for run, own, offset_s in zip(runs, events, offsets_s, strict=False):
+        certain = [label for event in own for label in _certain(event, run)]
+        flaws = list(_flaws(run))
+        for file in run.files:
             start_s, length_s = file.header.start_s, file.duration_s
             labels = _within(certain, start_s, length_s)
             seizures = [span for span, kind in labels if kind == "sz"]
             for span, kind in _within(doubts, offset_s + start_s, length_s):
                 labels += [(part, kind) for part in _without(span, seizures)]
             labels += _within([*flaws, *_gaps(file)], start_s, length_s)
-            yield wear, file, _joined(labels)
+            yield run, file, _joined(labels)
 
 
 def is_missed(mark: Event, events: Sequence[Event]) -> bool:
@@ -66,8 +66,8 @@ def is_missed(mark: Event, events: Sequence[Event]) -> bool:
     return mark.kind == "mark" and mark.review == "seizure" and not any(near)
 
 
-def _certain(event: Event, wear: Wear) -> Iterator[Label]:
-    end_s = wear.ledger.ended(event).end_s or event.start_s
+def _certain(event: Event, run: WornRun) -> Iterator[Label]:
+    end_s = run.log.ended(event).end_s or event.start_s
     if event.kind == "alarm" and event.review == "seizure":
         yield (event.start_s - _ALARM_LEAD_S, max(end_s - _ALARM_TAIL_S, event.start_s)), "sz"
     elif event.kind == "alarm" and event.review == "false_alarm":
@@ -85,15 +85,15 @@ def _doubt(event: Event, run_s: float) -> Iterator[Label]:
         yield span, "ignore_near_seizure" if event.kind == "alarm" else "ignore_marked_seizure"
 
 
-def _flaws(wear: Wear) -> Iterator[Label]:
-    for stretch in wear.stretches():
+def _flaws(run: WornRun) -> Iterator[Label]:
+    for stretch in run.stretches():
         start_s, end_s = stretch.start_s, stretch.end_s
         if stretch.state == "poor_signal" or stretch.electrodes:
             yield (start_s - _NOTICE_S, end_s + _CONTEXT_S), "ignore_poor_signal"
         elif stretch.state not in ("monitoring", "seizure_alarm"):
             yield (start_s, end_s), "ignore_not_monitored"
-    if wear.files and (end_s := wear.files[-1].end_s) > wear.length_s + _CONTEXT_S:
-        yield (wear.length_s, end_s), "ignore_not_monitored"
+    if run.files and (end_s := run.files[-1].end_s) > run.length_s + _CONTEXT_S:
+        yield (run.length_s, end_s), "ignore_not_monitored"
 
 
 def _gaps(file: Exported) -> Iterator[Label]:

@@ -5,17 +5,13 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from ictalink.collection.labels import TYPES, Label
-from ictalink.collection.wear import Exported, Wear
+from ictalink.collection.schema import EventRow
+from ictalink.collection.worn_run import Exported, WornRun
 from ictalink_train.data.labels.bids import format_rows, labels_path
 
 _TASK = "szMonitoring"  # SzCORE's name for it.
-_DIARY_COLUMNS = (
-    *("id", "kind", "run", "start_s", "end_s", "date"),
-    *("cancelled", "review", "missed", "file", "onset_s", "note"),
-)
 _README = """\
 EEG from a worn Ictalink device, exported by `ictalink collect`. Open summary.html first.
 
@@ -61,7 +57,7 @@ def dataset_files(patient: str) -> dict[Path, str]:
     }
 
 
-def sidecars(wear: Wear, file: Exported, labels: Sequence[Label]) -> dict[Path, str]:
+def sidecars(run: WornRun, file: Exported, labels: Sequence[Label]) -> dict[Path, str]:
     header, stem = file.header, file.path.name.removesuffix("_eeg.edf")
     facts = {
         "TaskName": _TASK,
@@ -78,28 +74,28 @@ def sidecars(wear: Wear, file: Exported, labels: Sequence[Label]) -> dict[Path, 
     return {
         file.path.with_suffix(".json"): as_json(facts),
         file.path.with_name(f"{stem}_channels.tsv"): channels,
-        labels_path(file.path): format_rows(rows, wear.date(header.start_s), file.duration_s),
+        labels_path(file.path): format_rows(rows, run.date(header.start_s), file.duration_s),
     }
 
 
-def scans(wear: Wear) -> dict[Path, str]:
-    if not wear.files:
+def scans(run: WornRun) -> dict[Path, str]:
+    if not run.files:
         return {}
-    session = wear.files[0].path.parents[1]
-    rows = ([f"eeg/{f.path.name}", iso_date(wear.date(f.header.start_s))] for f in wear.files)
+    session = run.files[0].path.parents[1]
+    rows = ([f"eeg/{f.path.name}", iso_date(run.date(f.header.start_s))] for f in run.files)
     name = f"{session.parent.name}_{session.name}_scans.tsv"
     return {session / name: _table(["filename", "acq_time"], rows)}
 
 
-def diary_table(events: Sequence[dict[str, Any]]) -> str:
-    return _table(_DIARY_COLUMNS, ([event[name] for name in _DIARY_COLUMNS] for event in events))
+def diary_table(events: Sequence[EventRow]) -> str:
+    return _table(list(EventRow.__annotations__), (list(event.values()) for event in events))
 
 
 def iso_date(date: datetime | None) -> str | None:
     return None if date is None else f"{date:%Y-%m-%dT%H:%M:%SZ}"
 
 
-def as_json(fields: dict[str, Any]) -> str:
+def as_json(fields: object) -> str:
     return json.dumps(fields, indent=2, allow_nan=False) + "\n"
 
 

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 from importlib.resources import files
 from string import Template
-from typing import Any
+
+from ictalink.collection.schema import BlindRow, EventRow, RunRow, Summary
 
 _MOST_REASONS = 12
 _STATES = {"poor_signal": "Poor signal", "not_monitoring": "Not monitoring"}
 _REVIEWS = {None: "Not reviewed", "seizure": "Seizure", "false_alarm": "False alarm"}
 
 
-def render(summary: dict[str, Any]) -> str:
+def render(summary: Summary) -> str:
     counts = summary["counts"]
     tiles = {
         "Monitored": _hours(summary["hours_monitored"]),
@@ -41,27 +42,27 @@ def render(summary: dict[str, Any]) -> str:
     )
 
 
-def _event(event: dict[str, Any]) -> Sequence[str]:
+def _event(event: EventRow) -> Sequence[str]:
     when = _date(event["date"]) or f"{_span(event['start_s'])} into start {event['run']}"
     kind, lasted, place = "Mark", "", "not recorded"
     if event["kind"] == "alarm":
         kind = "Alarm, silenced" if event["cancelled"] else "Alarm"
         lasted = "unknown" if event["end_s"] is None else _span(event["end_s"] - event["start_s"])
-    if event["file"]:
+    if event["file"] and event["onset_s"] is not None:
         place = f"{event['file'].split('_')[-2]} at {_span(event['onset_s'])}"
     review = "Seizure, no alarm" if event["missed"] else _REVIEWS[event["review"]]
     return when, kind, lasted, review, place, event["note"]
 
 
-def _blind(reasons: Sequence[dict[str, Any]]) -> Iterable[Sequence[str]]:
+def _blind(reasons: Sequence[BlindRow]) -> Iterable[Sequence[str]]:
     for row in reasons[:_MOST_REASONS]:
         yield _hours(row["hours"]), _STATES.get(row["state"], "Unknown"), row["reason"]
     if rest := reasons[_MOST_REASONS:]:
         yield _hours(sum(row["hours"] for row in rest)), "Other", "See summary.json."
 
 
-def _run(run: dict[str, Any]) -> Sequence[str]:
-    hours = (_hours(run[f"hours_{name}"]) for name in ("monitored", "blind", "recorded"))
+def _run(run: RunRow) -> Sequence[str]:
+    hours = map(_hours, (run["hours_monitored"], run["hours_blind"], run["hours_recorded"]))
     end = "Stopped" if run["stopped"] else "Cut off, or still running"
     return str(run["run"]), _date(run["date"]) or "clock not set", *hours, end
 

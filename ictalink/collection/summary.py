@@ -4,30 +4,31 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timezone
 from itertools import pairwise
-from typing import Any
 
 from edge_runtime.wearing.diary.event import Event
 from ictalink.collection.labels import is_missed
 from ictalink.collection.layout import iso_date
-from ictalink.collection.wear import UNKNOWN, Stretch, Wear
+from ictalink.collection.schema import BlindRow, Counts, EventRow, RunRow, Summary
+from ictalink.collection.worn_run import UNKNOWN, Stretch, WornRun
 
 FORMAT = "ictalink-summary/1"
 
 _WATCHING = ("monitoring", "seizure_alarm")
 
 
-def summarise(patient: str, wears: Sequence[Wear], warnings: Sequence[str]) -> dict[str, Any]:
-    runs, events = [_run(wear) for wear in wears], []
-    for wear in wears:
-        own = wear.events()
-        events += [_event(event, wear, own) for event in own]
-    hours = ("hours_monitored", "hours_blind", "hours_recorded")
+def summarise(patient: str, worn: Sequence[WornRun], warnings: Sequence[str]) -> Summary:
+    runs, events = [_run(run) for run in worn], []
+    for run in worn:
+        own = run.events()
+        events += [_event(event, run, own) for event in own]
     return {
         "format": FORMAT,
         "patient": patient,
-        **{name: round(sum(run[name] for run in runs), 6) for name in hours},
-        "hours_off": _hours_off(wears),
-        "blind": _blind(wears),
+        "hours_monitored": round(sum(row["hours_monitored"] for row in runs), 6),
+        "hours_blind": round(sum(row["hours_blind"] for row in runs), 6),
+        "hours_recorded": round(sum(row["hours_recorded"] for row in runs), 6),
+        "hours_off": _hours_off(worn),
+        "blind": _blind(worn),
         "counts": _counts(events),
         "events": events,
         "runs": runs,
@@ -35,22 +36,22 @@ def summarise(patient: str, wears: Sequence[Wear], warnings: Sequence[str]) -> d
     }
 
 
-def _run(wear: Wear) -> dict[str, Any]:
-    watched_s = sum(s.end_s - s.start_s for s in wear.stretches() if s.state in _WATCHING)
-    filled_s = sum(note.duration_s or 0 for file in wear.files for note in file.annotations)
+def _run(run: WornRun) -> RunRow:
+    watched_s = sum(s.end_s - s.start_s for s in run.stretches() if s.state in _WATCHING)
+    filled_s = sum(note.duration_s or 0 for file in run.files for note in file.annotations)
     return {
-        "run": wear.ledger.run.number,
-        "date": iso_date(wear.date(0)),
+        "run": run.log.run.number,
+        "date": iso_date(run.date(0)),
         "hours_monitored": _hours(watched_s),
-        "hours_blind": _hours(wear.length_s - watched_s),
-        "hours_recorded": _hours(sum(file.duration_s for file in wear.files) - filled_s),
-        "files": len(wear.files),
-        "stopped": wear.stopped,
+        "hours_blind": _hours(run.length_s - watched_s),
+        "hours_recorded": _hours(sum(file.duration_s for file in run.files) - filled_s),
+        "files": len(run.files),
+        "stopped": run.stopped,
     }
 
 
-def _event(event: Event, wear: Wear, others: Sequence[Event]) -> dict[str, Any]:
-    file = next((f for f in wear.files if f.header.start_s <= event.start_s < f.end_s), None)
+def _event(event: Event, run: WornRun, others: Sequence[Event]) -> EventRow:
+    file = next((f for f in run.files if f.header.start_s <= event.start_s < f.end_s), None)
     date = None if event.clock is None else datetime.fromtimestamp(event.clock, timezone.utc)
     return {
         "id": event.id,
@@ -62,13 +63,13 @@ def _event(event: Event, wear: Wear, others: Sequence[Event]) -> dict[str, Any]:
         "cancelled": event.cancelled,
         "review": event.review,
         "missed": is_missed(event, others),
-        "file": file and file.path.as_posix(),
-        "onset_s": file and round(event.start_s - file.header.start_s, 3),
+        "file": file.path.as_posix() if file else None,
+        "onset_s": round(event.start_s - file.header.start_s, 3) if file else None,
         "note": event.note,
     }
 
 
-def _counts(events: Sequence[dict[str, Any]]) -> dict[str, int]:
+def _counts(events: Sequence[EventRow]) -> Counts:
     alarms = [event["review"] for event in events if event["kind"] == "alarm"]
     return {
         "alarms": len(alarms),
@@ -80,9 +81,9 @@ def _counts(events: Sequence[dict[str, Any]]) -> dict[str, int]:
     }
 
 
-def _blind(wears: Sequence[Wear]) -> list[dict[str, Any]]:
+def _blind(worn: Sequence[WornRun]) -> list[BlindRow]:
     totals_s: dict[tuple[str, str], float] = defaultdict(float)
-    for stretch in (s for wear in wears for s in wear.stretches() if s.state not in _WATCHING):
+    for stretch in (s for run in worn for s in run.stretches() if s.state not in _WATCHING):
         totals_s[stretch.state, _reason(stretch)] += stretch.end_s - stretch.start_s
     return [
         {"state": state, "reason": reason, "hours": _hours(total_s)}
@@ -97,10 +98,10 @@ def _reason(stretch: Stretch) -> str:
     return (flaws if stretch.state == "poor_signal" else "") or stretch.reason
 
 
-def _hours_off(wears: Sequence[Wear]) -> float | None:
+def _hours_off(worn: Sequence[WornRun]) -> float | None:
     """None unless the clock dates every run, and in their order."""
     total_s = 0.0
-    for earlier, later in pairwise(wears):
+    for earlier, later in pairwise(worn):
         end, start = earlier.date(earlier.length_s), later.date(0)
         if end is None or start is None or (start - end).total_seconds() < -5:
             return None

@@ -1,18 +1,19 @@
 """Waiting messages: which goes next, what it says when late, and the file that keeps them."""
 
-import json
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
+
+from edge_runtime.system.formats import Format
 
 Kind = Literal[
     "seizure", "long_seizure", "cancelled", "ended", "not_monitoring", "resumed", "trouble", "test"
 ]
 
-FORMAT = "ictalink-outbox/1"
+FORMAT = Format("outbox", 1)
 MAX_MESSAGES = 100
 _LATE_S = 30
 # These keep their order among themselves: an old "ended" after a new "seizure" would mislead.
@@ -40,6 +41,10 @@ class Message:
     sent_to: tuple[str, ...] = ()
     overtaken_at: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if not abs(self.posted_s) < 1e12:
+            raise ValueError("it is damaged")
+
     @property
     def urgent(self) -> bool:
         return self.kind in _ABOUT_A_SEIZURE
@@ -55,6 +60,13 @@ class Message:
         if self.restarted:
             return title, f"Sent at least {_span(age_s)} late, after a restart. {self.body}"
         return title, f"Sent {_span(age_s)} late. {self.body}" if age_s >= _LATE_S else self.body
+
+
+@dataclass(frozen=True)
+class _Stored:
+    boot: str | None
+    saved_s: float
+    messages: Sequence[Message]
 
 
 def next_for(service: str, messages: Sequence[Message]) -> Message | None:
@@ -86,41 +98,17 @@ def uptime_s() -> float:
 
 
 def pack(messages: Sequence[Message]) -> bytes:
-    rows = [asdict(message) for message in messages]
-    stored = {"format": FORMAT, "boot": _boot(), "saved_s": uptime_s(), "messages": rows}
-    return json.dumps(stored).encode()
+    return FORMAT.dumps(_Stored(_boot(), uptime_s(), messages), indent=None)
 
 
 def unpack(data: bytes) -> list[Message]:
-    """Raises ValueError if the data is damaged or of another version."""
-    try:
-        stored = json.loads(data)
-        if stored["format"] != FORMAT:
-            raise ValueError("another format")
-        messages = [_message(number, row) for number, row in enumerate(stored["messages"])]
-        if stored["boot"] is not None and stored["boot"] == _boot():
-            return messages
-        # Nothing tells how long the board was off: count only the time that it was seen to be on.
-        saved_s = float(stored["saved_s"])
-        return [replace(m, posted_s=m.posted_s - saved_s, restarted=True) for m in messages]
-    except (LookupError, TypeError, OverflowError, RecursionError) as error:
-        raise ValueError("damaged") from error
-
-
-def _message(number: int, row: dict[str, str]) -> Message:
-    posted_s = float(row["posted_s"])
-    if not abs(posted_s) < 1e12:
-        raise ValueError("damaged")
-    return Message(
-        number,
-        str(row["kind"]),
-        str(row["title"]),
-        str(row["body"]),
-        posted_s,
-        bool(row["restarted"]),
-        tuple(row["sent_to"]),
-        tuple(row["overtaken_at"]),
-    )
+    """Raises FormatError if the data is damaged or of a later version."""
+    stored = FORMAT.loads(data, _Stored)
+    if stored.boot is not None and stored.boot == _boot():
+        return list(stored.messages)
+    # Nothing tells how long the board was off: count only the time that it was seen to be on.
+    saved_s = stored.saved_s
+    return [replace(m, posted_s=m.posted_s - saved_s, restarted=True) for m in stored.messages]
 
 
 def _boot() -> str | None:

@@ -7,12 +7,15 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 from edge_runtime.wearing.alerts import patterns
 from edge_runtime.wearing.alerts.patterns import Pattern
 from edge_runtime.wearing.alerts.settings import AlertSettings
 from edge_runtime.wearing.condition import Condition, State
+
+if TYPE_CHECKING:
+    from gpiozero import GPIODevice
 
 log = logging.getLogger("ictalink")
 
@@ -43,7 +46,7 @@ class Gpio:
         self._once, self._once_ends_s = patterns.SILENCE, -math.inf
         self._pressed_s = self._released_s = -math.inf
         self._broken: tuple[str, ...] = ()
-        self._parts: dict[str, Any] = {}
+        self._parts: dict[str, GPIODevice] = {}
         self._closed = False
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._play, daemon=True)
@@ -98,7 +101,7 @@ class Gpio:
                 reasons = [repr(error), *(str(warning.message) for warning in tried)]
                 self._fail(name, f"GPIO {pin}: {'; '.join(reasons)}")
 
-    def _button(self, pin: int) -> Any:
+    def _button(self, pin: int) -> "GPIODevice":
         from gpiozero import DigitalInputDevice  # A Button would poll for holds on a thread.
 
         button = DigitalInputDevice(pin, pull_up=True, bounce_time=_BOUNCE_S)
@@ -157,7 +160,7 @@ class Gpio:
         return wait_s + 0.001
 
 
-def _output(pin: int) -> Any:
+def _output(pin: int) -> "GPIODevice":
     from gpiozero import OutputDevice
 
     return OutputDevice(pin)

@@ -32,7 +32,7 @@ _MAX_TITLE, _MAX_BODY = 200, 1000
 class _Service:
     number: int
     url: str = field(repr=False)
-    apprise_process: AppriseProcess = field(default_factory=AppriseProcess)
+    apprise: AppriseProcess = field(default_factory=AppriseProcess)
     failing: bool = False
     tries: int = 0
     due_s: float = 0.0
@@ -102,7 +102,7 @@ class Outbox:
             self._closed = True
             self._changed.notify_all()
         for service in self._services:
-            service.apprise_process.close()
+            service.apprise.close()
         for thread in self._threads:
             thread.join(_CLOSING_PATIENCE_S)
 
@@ -125,7 +125,7 @@ class Outbox:
     def _deliver(self, service: _Service) -> None:
         while message := self._await_turn(service):
             title, body = message.worded(service.mark, backlog.uptime_s())
-            sent = service.apprise_process.send(service.url, title, body, message.tone)
+            sent = service.apprise.send(service.url, title, body, message.tone)
             if sent and service.failing:
                 log.info("Messages reach carer %d again.", service.number)
             elif not (sent or service.failing or self._closed):
@@ -134,7 +134,7 @@ class Outbox:
                 self._settle(service, message, sent)
                 more = self._next(service) and service.due_s <= time.monotonic() + _KEEP_CHILD_S
             if not more:
-                service.apprise_process.rest()
+                service.apprise.rest()
 
     def _await_turn(self, service: _Service) -> Message | None:
         with self._changed:

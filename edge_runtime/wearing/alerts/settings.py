@@ -6,9 +6,9 @@ import unicodedata
 from contextlib import closing
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
 from edge_runtime.system.extras import require_extra
+from edge_runtime.system.formats import from_json
 from edge_runtime.system.toml_files import folded, read_toml, unknown_key
 from edge_runtime.wearing.alerts.apprise_process import AppriseProcess
 from firmware_bridge.errors import InputError
@@ -39,20 +39,20 @@ def read_alert_settings(path: Path) -> AlertSettings:
     """Checks the URLs with Apprise, and sends nothing."""
     table = _known(read_toml(path), path)
     readers = {"wearer": _name, "carers": _urls, "pin": _pin, "s": _seconds}
-    values: dict[str, Any] = {
+    values = {
         key: readers[key.split("_")[-1]](value, f"{key} in {path}") for key, value in table.items()
     }
     pins = [value for key, value in values.items() if key.endswith("_pin")]
     if len(set(pins)) < len(pins):
         raise InputError(f"{path} gives one pin to two parts.\nGive each its own.")
-    settings = AlertSettings(**values)
+    settings = from_json(AlertSettings, values)
     if settings.carers or pins:
         require_extra("alerts", str(path))
     _check_urls(settings.carers, path)
     return settings
 
 
-def _known(table: dict[str, Any], path: Path) -> dict[str, Any]:
+def _known(table: dict[str, object], path: Path) -> dict[str, object]:
     known = [setting.name for setting in fields(AlertSettings)]
     if not all(re.fullmatch(r"[A-Za-z_ -]{1,24}", key) for key in table):
         raise InputError(

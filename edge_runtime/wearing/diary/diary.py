@@ -13,7 +13,7 @@ from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary.event import Event, Review
 from edge_runtime.wearing.diary.journal import Entry
 from edge_runtime.wearing.diary.journal_writer import JournalWriter
-from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, Ledger, Run, find_runs, next_run
+from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, EventLog, Run, find_runs, next_run
 from firmware_bridge.errors import InputError
 
 MAX_NOTE_CHARACTERS = 2000
@@ -36,8 +36,8 @@ class Diary:
         self.this_run = next_run(state_folder, self.earlier_runs)
         self.run = self.this_run.number
         self.length_s = 0.0
-        self._ledger = Ledger(self.this_run)
-        self._earlier: dict[str, Ledger] = {}
+        self._log = EventLog(self.this_run)
+        self._earlier: dict[str, EventLog] = {}
         self._lock, self._past = threading.RLock(), threading.Lock()
         self._started = time.monotonic()
         self._ticked = (0.0, 0.0)
@@ -57,13 +57,13 @@ class Diary:
         with self._lock:
             at_s = self._moment(at_s)
             self._read_clock()
-            id = f"{self.this_run.name}-{len(self._ledger) + 1}"
+            id = f"{self.this_run.name}-{len(self._log) + 1}"
             uptime_s = round(self._uptime_s() - (self.length_s - at_s), 3)
             self._write({"is": kind, "id": id, "at_s": at_s, "uptime_s": uptime_s})
             if kind == "alarm":
                 self._alarms[id] = at_s
             self._watcher(at_s, kind)
-            return self._ledger.event(id)
+            return self._log.event(id)
 
     def end(self, id: str, at_s: float) -> None:
         with self._lock:
@@ -74,16 +74,17 @@ class Diary:
 
     def cancel(self, id: str) -> None:
         with self._lock:
-            if id in self._ledger and not self._ledger.event(id).cancelled:
+            if id in self._log and not self._log.event(id).cancelled:
                 self._write({"is": "cancel", "id": id})
 
     def note(self, condition: Condition) -> None:
-        entry = {
-            "is": condition.state,
-            "reason": condition.reason,
-            "electrodes": dict(condition.electrodes),
-            "troubles": list(condition.troubles),
-        }
+        entry: Entry = {"is": condition.state}
+        if condition.reason:
+            entry["reason"] = condition.reason
+        if condition.electrodes:
+            entry["electrodes"] = dict(condition.electrodes)
+        if condition.troubles:
+            entry["troubles"] = list(condition.troubles)
         with self._lock:
             last, last_s = self._state
             if entry == last:
@@ -92,8 +93,7 @@ class Diary:
             # Another electrode within the same state leaves `since_s` where it was.
             at_s = since_s if since_s > last_s or entry["is"] != last.get("is") else self.length_s
             self._state = entry, max(at_s, last_s)
-            said = {name: value for name, value in entry.items() if value}
-            self._journal_writer.add(self.this_run.states_path, {**said, "at_s": self._state[1]})
+            self._journal_writer.add(self.this_run.states_path, {**entry, "at_s": self._state[1]})
 
     def tick(self, at_s: float) -> None:
         with self._lock:
@@ -106,16 +106,15 @@ class Diary:
 
     def events(self, limit: int) -> list[Event]:
         """The newest first, with those of earlier runs."""
-        with self._lock:
-            events = self._ledger.newest(limit)
+        events = self.events_of_this_run()[::-1]
         with self._past:
             for run in reversed(self.earlier_runs):
                 if len(events) >= limit:
                     break
                 with suppress(OSError, InputError):
-                    ledger = self._read(run)
-                    events += map(ledger.ended, ledger.newest(limit - len(events)))
-        return events
+                    log = self._read(run)
+                    events += map(log.ended, reversed(log.events()))
+        return events[:limit]
 
     def review(self, id: str, review: Review | None, note: str | None) -> None:
         """A `review` of None takes the review back. A `note` of None keeps the note."""
@@ -124,18 +123,19 @@ class Diary:
         if len(note or "") > MAX_NOTE_CHARACTERS:
             raise InputError(f"the note has over {MAX_NOTE_CHARACTERS} characters.\nShorten it.")
         entry: Entry = {"is": "review", "id": id, "review": review}
-        entry.update({} if note is None else {"note": note})
+        if note is not None:
+            entry["note"] = note
         with self._past:
             try:
-                ledger = self._holding(id)
-                self._journal_writer.save(ledger.run.events_path, entry)
+                log = self._holding(id)
+                self._journal_writer.save(log.run.events_path, entry)
             except (OSError, InputError) as error:
                 cause = getattr(error.__cause__ or error, "strerror", None) or "it is unreadable"
                 raise InputError(
                     f"the diary cannot be saved: {cause}.\nCheck the storage, and try again."
                 ) from error
             with self._lock:
-                ledger.apply(entry)
+                log.apply(entry)
 
     def close(self) -> None:
         with self._lock:
@@ -153,22 +153,22 @@ class Diary:
 
     def clock_at(self, at_s: float) -> float | None:
         """The Unix time of a recent moment, if the board's clock could be right."""
-        began, (ticked_s, uptime_s) = self._ledger.began, self._ticked
+        began, (ticked_s, uptime_s) = self._log.began, self._ticked
         return None if began is None else began + uptime_s + at_s - ticked_s
 
     def events_of_this_run(self) -> list[Event]:
         with self._lock:
-            return self._ledger.newest(len(self._ledger))
+            return self._log.events()
 
-    def _holding(self, id: str) -> Ledger:
-        if id in self._ledger:
-            return self._ledger
+    def _holding(self, id: str) -> EventLog:
+        if id in self._log:
+            return self._log
         for run in self.earlier_runs:
-            if id.startswith(run.name) and id in (ledger := self._read(run)):
-                return ledger
+            if id.startswith(run.name) and id in (log := self._read(run)):
+                return log
         raise KeyError(id)
 
-    def _read(self, run: Run) -> Ledger:
+    def _read(self, run: Run) -> EventLog:
         if run.name not in self._earlier:
             self._earlier[run.name] = run.read_events()
         return self._earlier[run.name]
@@ -183,7 +183,7 @@ class Diary:
 
     def _read_clock(self) -> None:
         now = time.time()
-        began, known = now - self._uptime_s(), self._ledger.began
+        began, known = now - self._uptime_s(), self._log.began
         jumped = known is None or abs(began - known) > _JUMP_S
         if jumped and _POSSIBLE_CLOCK[0] <= now < _POSSIBLE_CLOCK[1]:
             self._write({"is": "clock", "began": round(began, 3)})
@@ -192,9 +192,9 @@ class Diary:
         self._beat_s = self.length_s
         if self._alarms:
             self._write({"is": "beat", "at_s": self.length_s})
-        entry = {"is": kind, "at_s": self.length_s, "uptime_s": round(self._uptime_s(), 1)}
+        entry: Entry = {"is": kind, "at_s": self.length_s, "uptime_s": round(self._uptime_s(), 1)}
         self._journal_writer.add(self.this_run.states_path, entry)
 
     def _write(self, entry: Entry) -> None:
-        self._ledger.apply(entry)
+        self._log.apply(entry)
         self._journal_writer.add(self.this_run.events_path, entry)

@@ -6,19 +6,39 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypedDict, cast
 
 from edge_runtime.system.files import write_files
+from edge_runtime.system.formats import Format, FormatError
+from edge_runtime.wearing.diary.event import Review
 from firmware_bridge.errors import InputError
 
-FORMAT = "ictalink-diary/1"
+FORMAT = Format("diary", 1)
 
-Entry = dict[str, Any]
+# Each kind of entry, named by `is`, has a few of these keys: see docs/wearing/recording.md.
+Entry = TypedDict(
+    "Entry",
+    {
+        "is": str,
+        "format": str,
+        "id": str,
+        "at_s": float,
+        "uptime_s": float,
+        "began": float,
+        "folder": str,
+        "review": Review | None,
+        "note": str,
+        "reason": str,
+        "electrodes": dict[str, str],
+        "troubles": list[str],
+    },
+    total=False,
+)
 
 LOST: Entry = {"is": "lost"}
 """Stands where one or more entries are missing."""
 
-_HEAD: Entry = {"is": "head", "format": FORMAT}
+_HEAD: Entry = {"is": "head", "format": str(FORMAT)}
 _TAIL_BYTES = 4096
 
 
@@ -55,13 +75,13 @@ def read(path: Path) -> Iterator[Entry]:
     with file:
         entries = (_decode(line) for line in file if line.endswith(b"\n"))
         head = next(entries, LOST)
-        if head["is"] != "head":
-            yield from (LOST, head)
-        elif head != _HEAD:
-            raise InputError(
-                f"{path} has the format {head.get('format')}, and this release reads {FORMAT}.\n"
-                "Install a newer Ictalink."
-            )
+        try:
+            if head["is"] == "head":
+                FORMAT.check(head.get("format"))
+            else:
+                yield from (LOST, head)
+        except FormatError as error:
+            raise InputError(f"cannot read {path}: {error}.\nInstall a newer Ictalink.") from error
         yield from entries
 
 
@@ -91,5 +111,5 @@ def _decode(line: bytes) -> Entry:
         if int(checksum, 16) == zlib.crc32(text):
             entry = json.loads(text)
             if isinstance(entry, dict) and "is" in entry:
-                return entry
+                return cast(Entry, entry)  # Its checksum vouches for it.
     return LOST

@@ -35,11 +35,11 @@ class Run:
     def states_path(self) -> Path:
         return self.state / FOLDER / f"{self.name}.states"
 
-    def read_events(self) -> "Ledger":
-        ledger = Ledger(self)
+    def read_events(self) -> "EventLog":
+        log = EventLog(self)
         for entry in journal.read(self.events_path):
-            ledger.apply(entry)
-        return ledger
+            log.apply(entry)
+        return log
 
     def last_beat_s(self) -> float:
         entries = journal.read_tail(self.states_path)
@@ -47,7 +47,7 @@ class Run:
 
 
 @dataclass
-class Ledger:
+class EventLog:
     """A run's events, as its entries so far leave them.
 
     `began` is the Unix time of the run's start, by the last setting of the clock that could be
@@ -72,8 +72,9 @@ class Ledger:
         self.length_s = max(self.length_s, entry.get("at_s", 0))
         kind = entry["is"]
         if kind in ("alarm", "mark"):
-            end_s = entry["at_s"] if kind == "mark" else None
-            event = Event(entry["id"], kind, self.run.number, entry["at_s"], end_s, None)
+            event = Event(entry["id"], "alarm", self.run.number, entry["at_s"], None, None)
+            if kind == "mark":
+                event = replace(event, kind="mark", end_s=event.start_s)
             self._events[event.id] = event, entry["uptime_s"]
         elif kind == "clock":
             self.began = entry["began"]
@@ -89,8 +90,9 @@ class Ledger:
         event, uptime_s = self._events[id]
         return event if self.began is None else replace(event, clock=self.began + uptime_s)
 
-    def newest(self, limit: int) -> list[Event]:
-        return [self.event(id) for id, _ in zip(reversed(self._events), range(limit), strict=False)]
+    def events(self) -> list[Event]:
+        """The oldest first."""
+        return [self.event(id) for id in self._events]
 
     def ended(self, event: Event) -> Event:
         """An alarm that outlasted the run ends where the journal last knew it to be on."""

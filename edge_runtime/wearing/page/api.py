@@ -1,17 +1,38 @@
 """The routes under /api/, once a request has been admitted."""
 
 from collections.abc import Callable
-from dataclasses import asdict
-from typing import Any
+from typing import TypedDict
 
-from edge_runtime.wearing.page.electrode_names import to_press
-from edge_runtime.wearing.page.traces import traces
+from edge_runtime.wearing.condition import State
+from edge_runtime.wearing.diary.event import Event
+from edge_runtime.wearing.page.electrode_names import LooseElectrode, to_press
+from edge_runtime.wearing.page.traces import Traces, traces
 from edge_runtime.wearing.page.wearer import Wearer
 from firmware_bridge.errors import InputError
 
 FORMAT = "ictalink-condition/1"
 _MAX_NOTE = 500
 _EVENTS, _MAX_EVENTS = 20, 500
+
+
+class StateAnswer(TypedDict, total=False):
+    """It has only `format` and a `state` of None when the device's loop has hung."""
+
+    format: str
+    state: State | None
+    reason: str
+    for_s: float
+    electrodes: list[LooseElectrode]
+    troubles: tuple[str, ...]
+    carers: int
+    messages_waiting: int
+
+
+class EventsAnswer(TypedDict):
+    run: int
+    now_s: float
+    events: list[Event]
+    more: bool
 
 
 class Refusal(Exception):
@@ -22,7 +43,7 @@ class Refusal(Exception):
         self.status = status
 
 
-def get(wearer: Wearer, path: str, query: str) -> dict[str, Any]:
+def get(wearer: Wearer, path: str, query: str) -> StateAnswer | Traces | EventsAnswer:
     if path == "/api/state":
         return _state(wearer)
     if path == "/api/eeg":
@@ -32,7 +53,7 @@ def get(wearer: Wearer, path: str, query: str) -> dict[str, Any]:
     raise Refusal(404, "There is no such page.")
 
 
-def post(wearer: Wearer, path: str, body: dict[str, Any]) -> None:
+def post(wearer: Wearer, path: str, body: dict[str, object]) -> None:
     actions: dict[str, Callable[[], None]] = {
         "/api/cancel": wearer.cancel,
         "/api/mark": wearer.mark,
@@ -47,7 +68,7 @@ def post(wearer: Wearer, path: str, body: dict[str, Any]) -> None:
         raise Refusal(400, " ".join(str(error).split())) from error
 
 
-def _state(wearer: Wearer) -> dict[str, Any]:
+def _state(wearer: Wearer) -> StateAnswer:
     condition = wearer.condition()
     if condition is None:
         return {"format": FORMAT, "state": None}
@@ -63,7 +84,7 @@ def _state(wearer: Wearer) -> dict[str, Any]:
     }
 
 
-def _events(wearer: Wearer, query: str) -> dict[str, Any]:
+def _events(wearer: Wearer, query: str) -> EventsAnswer:
     digits = query.removeprefix("limit=") or str(_EVENTS)
     if not (digits.isascii() and digits.isdigit() and len(digits) < 9):
         raise Refusal(400, "The limit must be a whole number.")
@@ -72,12 +93,12 @@ def _events(wearer: Wearer, query: str) -> dict[str, Any]:
     return {
         "run": wearer.run,
         "now_s": wearer.now_s(),
-        "events": [asdict(event) for event in events[:limit]],
+        "events": events[:limit],
         "more": len(events) > limit and limit < _MAX_EVENTS,
     }
 
 
-def _review(wearer: Wearer, body: dict[str, Any]) -> None:
+def _review(wearer: Wearer, body: dict[str, object]) -> None:
     name, review, note = body.get("id"), body.get("review"), body.get("note", "")
     if not isinstance(name, str) or review not in ("seizure", "false_alarm"):
         raise Refusal(400, "Choose seizure or false alarm.")

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TypedDict
 
 from edge_runtime.features.montage import electrodes
 from edge_runtime.features.positions import POSITIONS
@@ -30,7 +30,14 @@ _MIDLINE = {
 _FLAWS = {"flat": "no signal", "railed": "has lost contact", "noisy": "noisy signal"}
 
 
-def to_press(flaws: Mapping[str, Flaw]) -> list[dict[str, Any]]:
+class LooseElectrode(TypedDict):
+    name: str
+    place: str
+    flaw: str
+    position: tuple[float, float] | None
+
+
+def to_press(flaws: Mapping[str, Flaw]) -> list[LooseElectrode]:
     """A channel between two electrodes names both, since either may be the loose one."""
     named: dict[str, Flaw] = {}
     for label, flaw in flaws.items():

@@ -57,7 +57,7 @@ def static_files() -> dict[str, tuple[str, bytes]]:
     }
 
 
-class _Rationed(io.RawIOBase):
+class _LimitedReader(io.RawIOBase):
     """A whole request gets one deadline and one size, however it is spread out."""
 
     def __init__(self, connection: socket.socket) -> None:
@@ -87,7 +87,7 @@ class Handler(BaseHTTPRequestHandler):
     def setup(self) -> None:
         super().setup()
         self.rfile.close()
-        self.rfile = io.BufferedReader(_Rationed(self.connection))
+        self.rfile = io.BufferedReader(_LimitedReader(self.connection))
 
     def version_string(self) -> str:
         return "Ictalink"
@@ -166,7 +166,7 @@ class Handler(BaseHTTPRequestHandler):
             raise Refusal(413, "The request is too large.")
         return self.rfile.read(int(length))
 
-    def _parse(self, data: bytes) -> dict[str, Any]:
+    def _parse(self, data: bytes) -> dict[str, object]:
         # Another site's form can send any type but this one.
         if self.headers.get_content_type() != "application/json":
             raise Refusal(415, "The request must be JSON.")
@@ -191,5 +191,5 @@ class Handler(BaseHTTPRequestHandler):
         self.wfile.write(content)
 
 
-def _json(value: dict[str, Any]) -> tuple[str, bytes]:
-    return "application/json", json.dumps(value, separators=(",", ":")).encode()
+def _json(value: object) -> tuple[str, bytes]:
+    return "application/json", json.dumps(value, default=vars, separators=(",", ":")).encode()

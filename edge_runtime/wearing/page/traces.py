@@ -1,6 +1,6 @@
 """Ten seconds of EEG, made small enough to draw on a phone."""
 
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,18 @@ _SPAN_S = 10
 _LIMIT_UV = 999
 
 
-def traces(names: tuple[str, ...], rate_hz: float, samples: NDArray[np.float32]) -> dict[str, Any]:
+class Traces(TypedDict):
+    names: tuple[str, ...]
+    rate_hz: float
+    span_s: float
+    microvolts: list[list[int | None]]
+
+
+def traces(names: tuple[str, ...], rate_hz: float, samples: NDArray[np.float32]) -> Traces:
     """Whole µV for each channel, the newest last, and None in a gap."""
     step = max(1, round(rate_hz / _POINTS_HZ))
     count = min(len(samples), round(_SPAN_S * rate_hz)) // step if names else 0
-    rows: list[Any] = [[] for _ in names]
+    rows: list[list[int | None]] = [[] for _ in names]
     if count:
         groups = samples[-count * step :].reshape(count, step, -1)
         with np.errstate(invalid="ignore"):

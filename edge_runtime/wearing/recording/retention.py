@@ -100,13 +100,13 @@ class Retention:
         runs, events, offset_s = {}, [], 0.0
         for run in self._diary.earlier_runs:
             try:
-                ledger = run.read_events()
-                length_s = max(ledger.length_s, run.last_beat_s())
+                event_log = run.read_events()
+                length_s = max(event_log.length_s, run.last_beat_s())
             except (OSError, InputError):
                 continue
-            if not ledger.damaged:
+            if not event_log.damaged:
                 runs[run.name] = _Known(offset_s, length_s + LONGEST_BEAT_S)
-            for event in ledger.newest(len(ledger)):
+            for event in event_log.events():
                 end_s = length_s if event.end_s is None else event.end_s
                 events.append((offset_s + event.start_s, offset_s + end_s))
             offset_s += length_s

@@ -44,7 +44,7 @@ def outbox_process(folder, carer, **options):
     return process
 
 
-def couriers():
+def senders():
     found = []
     for child in psutil.Process().children():
         with suppress(psutil.Error):
@@ -65,15 +65,15 @@ def test_a_hung_service_delays_no_other_and_no_token_shows(held, tmp_path, caplo
     until(lambda: len(well.messages) == 2 and hung.asked and (tmp_path / "outbox.json").exists())
     assert well.titles == ["Seizure alarm", "Ended"] and outbox.waiting == 2 and not hung.messages
     assert well.messages[0]["type"] == "failure"
-    until(lambda: len(couriers()) == 1)
-    assert TOKEN not in str([(child.cmdline(), child.environ()) for child in couriers()])
+    until(lambda: len(senders()) == 1)
+    assert TOKEN not in str([(child.cmdline(), child.environ()) for child in senders()])
     assert TOKEN not in (tmp_path / "outbox.json").read_text() + caplog.text
     assert (tmp_path / "outbox.json").stat().st_mode & 0o777 == 0o600
     hung.answering.set()
     until(lambda: not outbox.waiting)
     outbox.close()
     assert hung.titles == well.titles and not list(tmp_path.iterdir())
-    assert not couriers()
+    assert not senders()
 
 
 def test_after_an_outage_seizures_go_first_and_what_they_overtook_says_so(held, tmp_path, caplog):
@@ -81,9 +81,9 @@ def test_after_an_outage_seizures_go_first_and_what_they_overtook_says_so(held, 
     outbox = held(Outbox(tmp_path, to(carer)))
     for kind in ("not_monitoring", "resumed", "seizure", "cancelled", "seizure", "test"):
         outbox.post(kind, kind, "")
-    (child,) = until(lambda: carer.asked and couriers())
+    (child,) = until(lambda: carer.asked and senders())
     until(lambda: carer.asked >= 3)
-    assert couriers() == [child] and apprise_process._plugins[carer.url].endswith("NotifyJSON")
+    assert senders() == [child] and apprise_process._plugins[carer.url].endswith("NotifyJSON")
     assert "not getting through" in outbox.trouble and outbox.waiting == 6
     carer.status = 200
     until(lambda: not outbox.waiting)

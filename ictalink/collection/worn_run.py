@@ -10,7 +10,7 @@ import numpy as np
 
 from edge_runtime.wearing.diary import journal
 from edge_runtime.wearing.diary.event import Event
-from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, Ledger, Run
+from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, EventLog, Run
 from edge_runtime.wearing.recording.edf import Annotation, Header
 
 UNKNOWN = "unknown"
@@ -48,10 +48,10 @@ class Exported:
 
 
 @dataclass
-class Wear:
+class WornRun:
     """`stopped` is false for a run that was cut off, or is still going."""
 
-    ledger: Ledger
+    log: EventLog
     stopped: bool = False
     damaged: bool = False
     files: list[Exported] = field(default_factory=list)
@@ -60,15 +60,15 @@ class Wear:
     _lags_s: dict[float, float] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, run: Run) -> "Wear":
+    def read(cls, run: Run) -> "WornRun":
         # States first: on a running device, the events then reach at least as far.
-        wear = cls(Ledger(run))
+        worn = cls(EventLog(run))
         for entry in journal.read(run.states_path):
-            wear._apply(entry)
-        wear.ledger = run.read_events()
-        wear.damaged |= wear.ledger.damaged
-        wear._known_s = max(wear._known_s, wear.ledger.length_s)
-        return wear
+            worn._apply(entry)
+        worn.log = run.read_events()
+        worn.damaged |= worn.log.damaged
+        worn._known_s = max(worn._known_s, worn.log.length_s)
+        return worn
 
     @property
     def length_s(self) -> float:
@@ -77,11 +77,11 @@ class Wear:
         return max([self._known_s, *(file.end_s for file in self.files)])
 
     def date(self, at_s: float) -> datetime | None:
-        if self.ledger.began is None:
+        if self.log.began is None:
             return None
         moments = sorted(self._lags_s) or [0]
         lag_s = np.interp(at_s, moments, [self._lags_s.get(moment, 0) for moment in moments])
-        return datetime.fromtimestamp(self.ledger.began + at_s + float(lag_s), timezone.utc)
+        return datetime.fromtimestamp(self.log.began + at_s + float(lag_s), timezone.utc)
 
     def stretches(self) -> Iterator[Stretch]:
         """The states, from the run's start to its end."""
@@ -95,7 +95,7 @@ class Wear:
 
     def events(self) -> list[Event]:
         """The oldest first, with any that the recordings hold and the diary has lost."""
-        events = self.ledger.newest(len(self.ledger))
+        events = self.log.events()
         for note in (note for file in self.files for note in file.annotations):
             if (found := _NOTED_EVENT.fullmatch(note.text)) is None:
                 continue
@@ -105,7 +105,7 @@ class Wear:
         return sorted(events, key=lambda event: event.start_s)
 
     def _recovered(self, alarm: bool, at_s: float) -> Event:
-        run, date = self.ledger.run, self.date(at_s)
+        run, date = self.log.run, self.date(at_s)
         id, clock = f"{run.name}-at-{round(at_s * 1000)}", date.timestamp() if date else None
         if not alarm:
             return Event(id, "mark", run.number, at_s, at_s, clock)
