@@ -82,6 +82,7 @@ def inputs_of(file):
     return list(file.bundle.spec.front_end.channels)
 
 
+@pytest.mark.slow
 def test_the_state_follows_the_amplifier_and_blindness_is_an_alert(small, tmp_path):
     inputs, alerts = inputs_of(small), "not_monitoring_s = 3\nbuzzer_pin = 17\nbutton_pin = 22"
     with worn(tmp_path, saved(small, tmp_path / "b"), inputs, alerts=alerts) as device:
@@ -116,6 +117,7 @@ if "device" in sys.orig_argv:
 """
 
 
+@pytest.mark.slow
 def test_a_flash_while_worn_leaves_no_second_unwatched(small, tmp_path):
     new, env = variant(small, release=7), patched(tmp_path / "site", PATIENT_READER)
     with (
@@ -144,6 +146,7 @@ if "device" in sys.orig_argv:
 """
 
 
+@pytest.mark.slow
 def test_a_device_whose_only_model_fails_stays_up_to_say_so(small, tmp_path):
     env, bundle = patched(tmp_path / "site", FAILING_ENGINE), saved(small, tmp_path / "b")
     with (
@@ -177,6 +180,7 @@ def test_a_wrong_setup_is_refused_before_anything_is_made(options, words, tmp_pa
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the emulated Cyton needs a Linux pty")
+@pytest.mark.slow
 def test_the_loop_from_a_seizure_on_a_cyton_to_a_better_model_on_the_device(
     real_data, browser, tmp_path
 ):

@@ -123,6 +123,7 @@ def test_the_dataset_holds_the_recordings_and_their_sidecars(day):
         assert tuple(channel["name"] for channel in channels) == file.edf.labels
 
 
+@pytest.mark.slow
 def test_notes_are_inert_and_the_summary_prints_on_one_page(day, visit):
     text = (day / "out/diary.tsv").read_text()
     assert len(text.splitlines()) == 6 and {line.count("\t") for line in text.splitlines()} == {11}
@@ -137,6 +138,7 @@ def test_notes_are_inert_and_the_summary_prints_on_one_page(day, visit):
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) == 1
 
 
+@pytest.mark.slow
 def test_fine_tuning_takes_the_folder_and_sees_no_ignored_second(day, tmp_path, monkeypatch):
     from ictalink_train.fitting.feature_cache import Features
 

@@ -56,6 +56,7 @@ def stored(folder, *messages, **changes):
     (folder / "outbox.json").write_text(json.dumps(json.loads(backlog.pack(messages)) | changes))
 
 
+@pytest.mark.slow
 def test_a_hung_service_delays_no_other_and_no_token_shows(held, tmp_path, caplog):
     hung, well = held(Carer()), held(Carer())
     hung.answering.clear()
@@ -95,6 +96,7 @@ def test_after_an_outage_seizures_go_first_and_what_they_overtook_says_so(held, 
     assert caplog.text.count("did not reach") == 1 and TOKEN not in caplog.text
 
 
+@pytest.mark.slow
 def test_a_message_survives_sigkill_and_goes_to_a_corrected_url(held, tmp_path):
     wrong, right = held(Carer(status=401)), held(Carer())
     with outbox_process(tmp_path, wrong) as process:
@@ -104,6 +106,7 @@ def test_a_message_survives_sigkill_and_goes_to_a_corrected_url(held, tmp_path):
     assert until(lambda: right.titles) == ["Seizure alarm"]
 
 
+@pytest.mark.slow
 def test_a_disk_that_takes_nothing_stops_no_message(held, tmp_path):
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
@@ -116,6 +119,7 @@ def test_a_disk_that_takes_nothing_stops_no_message(held, tmp_path):
     assert process.returncode == 0 and not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_send_that_never_ends_is_stopped_and_names_its_carer(held, tmp_path, monkeypatch):
     hung, well = held(Carer()), held(Carer())
     hung.answering.clear()

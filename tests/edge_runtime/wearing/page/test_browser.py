@@ -9,6 +9,7 @@ from edge_runtime.wearing.diary.event import Event
 from edge_runtime.wearing.page import Page, pairing_link
 from tests.edge_runtime.wearing.page.fake_wearer import FakeWearer
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=20_000)
 MARKUP = "<img src=x onerror=alert(1)>"
 
