@@ -23,6 +23,7 @@ from edge_runtime.updating.failover import TRIAL_WINDOWS, Failover
 from edge_runtime.updating.requests import UPDATE_KINDS, Failure, Updater
 from edge_runtime.updating.slots import DeviceState
 from edge_runtime.updating.trust import Trust
+from edge_runtime.wearing.condition import WearerStatus
 from firmware_bridge.errors import CheckError, InputError
 from firmware_bridge.protocol.framing import PROTOCOL_VERSION, Frame
 from firmware_bridge.protocol.messages import (
@@ -74,7 +75,7 @@ class Device:
         self._inputs = amplifier.channels if amplifier else inputs
         self._feed = Feed(amplifier) if amplifier else None
         self._fed: LoadedModel | None = None
-        self.wearer_status: Callable[[], dict[str, Any]] = dict
+        self.wearer_status: Callable[[], WearerStatus] = WearerStatus
         self._failover = Failover(state, engine)
         self._updater = Updater(
             self._failover, self._trust, lambda: self._model, self._check_channels
