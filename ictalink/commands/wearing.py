@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from firmware_bridge.amplifiers import FORMATS_HELP, find_format
+from ictalink.collection.schema import Summary
 from ictalink.commands import options
 from ictalink.commands.options import out_folder, patient_names, record_names
 from ictalink.declaration import Option, StrPath, command
@@ -75,7 +76,7 @@ def collect(
         Option("where the recordings are now (default: where the device wrote them)", "DIR"),
     ] = None,
     patient: Annotated[str | None, patient_names("letters and digits (default: wearer)")] = None,
-) -> dict[str, Any]:
+) -> Summary:
     """Export a worn device's recordings and diary as BIDS.
 
     Returns what summary.json holds.
