@@ -15,27 +15,10 @@ from ictalink_train.papers.methods.classifier import (
     Classifier,
     ClassifierTrainer,
     Schedule,
-    constant,
     estimate,
 )
 from ictalink_train.papers.methods.corpus import UNUSED, Corpus, Source
-from ictalink_train.papers.methods.findings import (
-    HELD_OUT,
-    PUBLISHED,
-    RANDOM,
-    Column,
-    Figure,
-    Findings,
-    Options,
-    Paper,
-    Row,
-    Table,
-    Unsupported,
-    bars,
-    pictures,
-    prefixed,
-    shares,
-)
+from ictalink_train.papers.methods.findings import Findings, Options, Paper, Unsupported
 from ictalink_train.papers.methods.metrics import (
     Confusion,
     accuracy,
@@ -44,20 +27,22 @@ from ictalink_train.papers.methods.metrics import (
     confusion,
 )
 from ictalink_train.papers.methods.splits import held_out_thirds, random_folds
-from ictalink_train.papers.methods.windows import (
-    Input,
-    Windows,
-    counts,
-    cut,
-    one_of_each_class,
-    read,
-    sample,
+from ictalink_train.papers.methods.tables import (
+    GROUPS,
+    bars,
+    column,
+    pictures,
+    prefixed,
+    shares,
+    table,
 )
+from ictalink_train.papers.methods.windows import Input, counts, cut, sample
+from ictalink_train.papers.schema import Figure, Row, Table
 
 assert isinstance(stft.MODEL.transform, BandStft)
 STFT = stft.MODEL.transform
-SCHEDULE = Schedule(3e-3, 16, steps=150)
-PAPER_SCHEDULE = Schedule(1e-4, 32, epochs=20, pace=constant, balanced=False)
+SCHEDULE = Schedule.short(3e-3, 16, steps=150)
+PAPER_SCHEDULE = Schedule(1e-4, 32, epochs=20)
 
 _NARROWER = 4
 _MOST_TRAINED, _MOST_TESTED, _MOST_AT_PAPER_SIZE = 600, 1500, 50_000
@@ -65,11 +50,9 @@ _FEWEST_WINDOWS = 4
 _SETTLING = 3 * RATE_HZ
 _FIRST_MINUTE_GOES_FROM_S = 300
 _MEASURES = ("accuracy", "recall", "precision", "f1")
-_OURS = [
-    *shares("held_out", HELD_OUT, _MEASURES),
-    Column("random_accuracy", "accuracy in validation", RANDOM, ".1%"),
-]
-_NAMES = [Column("case", "Training"), Column("input", "Input")]
+_VALIDATION = column("random_accuracy", "accuracy in validation", GROUPS["random"], ".1%")
+_OURS = [*shares("held_out", _MEASURES), _VALIDATION]
+_NAMES = [column("case", "Training"), column("input", "Input")]
 _PER_PATIENT, _POOLED = "per patient", "pooled"
 
 
@@ -109,10 +92,8 @@ def run(corpus: Corpus, options: Options) -> Findings:
     with findings.attempt("pooled training"):
         rows += _pooled(corpus, thirds, options, findings)
     if rows:
-        findings.tables = {
-            "summary": _summary(rows, _examples(corpus)),
-            "patients": _patients(rows),
-        }
+        findings.tables["summary"] = _summary(rows, _examples(corpus))
+        findings.tables["patients"] = _patients(rows)
     _describe(findings, corpus, options)
     return findings
 
@@ -134,12 +115,12 @@ def _fit(corpus: Corpus, kind: str, options: Options) -> tuple[Classifier, Confu
     trained, checked = windows[~validated], windows[validated]
     build = partial(stft.build, narrower=_NARROWER if options.reduced else 1)
     learn = ClassifierTrainer(build, SCHEDULE if options.reduced else PAPER_SCHEDULE, options)
-    classify = learn(read(corpus, trained, INPUTS[kind]), trained["label"])
-    return classify, confusion(checked["label"], classify(read(corpus, checked, INPUTS[kind])), 2)
+    classify = learn(INPUTS[kind].read(corpus, trained), trained["label"])
+    return classify, confusion(checked["label"], classify(INPUTS[kind].read(corpus, checked)), 2)
 
 
 def _test(classify: Classifier, corpus: Corpus, kind: str, options: Options) -> Confusion:
-    windows: Windows = cut(corpus, labels_of)
+    windows = cut(corpus, labels_of)
     most = _MOST_TESTED if options.reduced else len(windows)
     return estimate(classify, corpus, windows, INPUTS[kind], most=most, rng=options.rng())
 
@@ -150,8 +131,7 @@ def _per_patient(corpus: Corpus, parts: Sequence[Corpus], kind: str, options: Op
         classify, validation = _fit(corpus.of_parts(parts).without(part), kind, options)
         tested += _test(classify, part, kind, options)
         validated += validation
-    names = {"case": _PER_PATIENT, "input": kind, "patient": parts[0].patients[0]}
-    return {**names, **_measures(tested), "random_accuracy": accuracy(validated)}
+    return _row(_PER_PATIENT, kind, parts[0].patients[0], tested, validated)
 
 
 def _pooled(
@@ -184,16 +164,19 @@ def _pooled(
         "The paper picks three patients who cover its types of seizure.",
     )
     return [
-        {"case": _POOLED, "input": "STFT", "patient": patient, **_measures(matrix)}
-        | ({"random_accuracy": accuracy(validated)} if patient in pool.patients else {})
-        | {"trained_on": "yes" if patient in pool.patients else "no"}
+        _row(_POOLED, "STFT", patient, matrix, validated if patient in pool.patients else None)
         for patient, matrix in tested.items()
     ]
 
 
-def _measures(matrix: Confusion) -> Row:
-    figures = against_the_rest(matrix)
-    return prefixed("held_out", {**figures, "recall": figures["sensitivity"]})
+def _row(case: str, kind: str, patient: str, tested: Confusion, validated: Confusion | None) -> Row:
+    """A model is validated only on the patients that it was trained on."""
+    figures = against_the_rest(tested)
+    held_out = prefixed("held_out", {**figures, "recall": figures["sensitivity"]})
+    row: Row = {"case": case, "input": kind, "patient": patient, **held_out}
+    if validated is None:
+        return {**row, "trained_on": "no"}
+    return {**row, "trained_on": "yes", "random_accuracy": accuracy(validated)}
 
 
 def _summary(rows: list[Row], examples: Figure) -> Table:
@@ -202,43 +185,45 @@ def _summary(rows: list[Row], examples: Figure) -> Table:
     groups = {(_PER_PATIENT, kind): [r for r in own if r["input"] == kind] for kind in INPUTS}
     groups["pooled, all patients", "STFT"] = pooled if pooled != inside else []
     groups["pooled, its own patients", "STFT"] = inside
-    means = [
-        {"case": case, "input": kind, **average(group, [column.key for column in _OURS])}
+    means: list[Row] = [
+        {"case": case, "input": kind, **average(group, [each["key"] for each in _OURS])}
         | prefixed("published", dict(zip(_MEASURES, published.ESPINOSA[case, kind], strict=True)))
         for (case, kind), group in groups.items()
         if group
     ]
     names = [f"{row['case']}, {row['input']}" for row in means]
-    return Table(
+    return table(
         "Inputs and training cases: the mean over patients",
         "Published: Table 4, on TUH. Its means for time and FFT input count as 0 the three of "
         "eight patients in whom no seizure was found; the other five have an accuracy of 86 to "
         "99%. Accuracy and precision depend on how much of the EEG is seizure.",
-        [*_NAMES, *_OURS, *shares("published", PUBLISHED, _MEASURES)],
+        [*_NAMES, *_OURS, *shares("published", _MEASURES)],
         means,
-        [bars("F1", names, means, {HELD_OUT: "held_out_f1", PUBLISHED: "published_f1"}), examples],
+        bars("F1", names, means, "f1", "held_out", "published"),
+        examples,
     )
 
 
 def _patients(rows: list[Row]) -> Table:
-    return Table(
+    return table(
         "Each patient",
         "As Tables 2 and 3. The paper does not name its patients, so none can be matched with "
         "ours. The pooled model's validation is on the whole pool.",
         [
             *_NAMES,
-            Column("patient", "Patient"),
-            Column("trained_on", "In the training set"),
+            column("patient", "Patient"),
+            column("trained_on", "In the training set"),
             *_OURS,
         ],
-        [{"trained_on": "yes", **row} for row in sorted(rows, key=lambda row: row["case"])],
+        sorted(rows, key=lambda row: str(row["case"])),
     )
 
 
 def _examples(corpus: Corpus) -> Figure:
-    window, images = one_of_each_class(cut(corpus, labels_of))[-1:], {}
+    windows, images = cut(corpus, labels_of), {}
     for kind, source in INPUTS.items():
-        planes = np.abs(read(corpus, window, source)[0], dtype=np.float32).transpose(2, 0, 1)
+        *_, seizure = source.examples(corpus, windows).values()
+        planes = np.abs(seizure, dtype=np.float32).transpose(2, 0, 1)
         images[kind] = np.concatenate([(x - x.min()) / (np.ptp(x) or 1) for x in planes])
     caption = "A second of seizure: each band's channels, from the lowest band down (Figure 1)"
     return pictures(caption, images)

@@ -3,9 +3,10 @@
 import logging
 import time
 from dataclasses import asdict, replace
-from typing import Any
+from typing import cast
 
 from edge_runtime import InputError
+from edge_runtime.system.formats import Format
 from ictalink_train.data.dataset import listing
 from ictalink_train.data.stages import Stage
 from ictalink_train.fitting.hardware import training_device
@@ -13,9 +14,10 @@ from ictalink_train.papers import espinosa, zhou
 from ictalink_train.papers.emami import experiments as emami
 from ictalink_train.papers.methods.corpus import Corpus
 from ictalink_train.papers.methods.findings import Findings, Options, Paper
+from ictalink_train.papers.schema import DataSection, ReproductionReport, Settings
 from ictalink_train.papers.wei import experiments as wei
 
-FORMAT = "ictalink-reproduction/1"
+FORMAT = Format("reproduction", 1)
 PAPERS = {paper.name: paper for paper in (zhou.PAPER, espinosa.PAPER, emami.PAPER, wei.PAPER)}
 
 _SIZES = ("reduced", "paper")
@@ -32,16 +34,19 @@ def find_paper(name: str, options: Options) -> tuple[Paper, Options]:
     if options.size not in _SIZES:
         raise InputError(f"--size cannot be {options.size!r}.\nGive {' or '.join(_SIZES)}.")
     for option in ("preictal_s", "backbone", "weights"):
-        if getattr(options, option) is not None and option not in paper.defaults:
-            takers = " and ".join(p.name for p in PAPERS.values() if option in p.defaults)
+        if getattr(options, option) is not None and option not in paper.options:
+            takers = " and ".join(p.name for p in PAPERS.values() if option in p.options)
             flag = "--" + option.replace("_", "-")
             raise InputError(f"{flag} is for {takers}, not for {paper.name}.\nLeave it out.")
     training_device(options.device)
-    unset = {key: value for key, value in paper.defaults.items() if getattr(options, key) is None}
-    return paper, paper.complete(replace(options, **unset))
+    return paper, paper.complete(
+        replace(options, preictal_s=options.preictal_s or paper.preictal_s)
+    )
 
 
-def build_report(paper: Paper, corpus: Corpus, options: Options, software: str) -> dict[str, Any]:
+def build_report(
+    paper: Paper, corpus: Corpus, options: Options, software: str
+) -> ReproductionReport:
     data = _data(corpus)
     log.info("Reproducing %s at %s size on %s.", paper.name, options.size, data["summary"])
     wall_s, cpu_s = time.perf_counter(), time.process_time()
@@ -55,18 +60,20 @@ def build_report(paper: Paper, corpus: Corpus, options: Options, software: str) 
     findings.differences["data"].insert(0, f"The paper has {paper.data}. Here: {data['summary']}.")
     _describe_stages(findings, corpus, options)
     return {
-        "format": FORMAT,
+        "format": str(FORMAT),
         "paper": {"name": paper.name, "citation": paper.citation},
-        "settings": {**asdict(options), "preictal_s": corpus.preictal_s or None},
+        "settings": cast(Settings, asdict(replace(options, preictal_s=corpus.preictal_s or None))),
         "software": software,
         "time": {"wall_s": time.perf_counter() - wall_s, "cpu_s": time.process_time() - cpu_s},
         "data": data,
-        **asdict(findings),
+        "tables": findings.tables,
+        "differences": findings.differences,
+        "skipped": findings.skipped,
         "warnings": [*_warnings(data, options), *findings.warnings],
     }
 
 
-def _data(corpus: Corpus) -> dict[str, Any]:
+def _data(corpus: Corpus) -> DataSection:
     recordings = [source.recording for source in corpus.sources]
     kind = "simulated" if any(recording.file.simulated for recording in recordings) else "real"
     hours = sum(recording.file.duration_s for recording in recordings) / 3600
@@ -104,7 +111,7 @@ def _describe_stages(findings: Findings, corpus: Corpus, options: Options) -> No
             )
 
 
-def _warnings(data: dict[str, Any], options: Options) -> list[str]:
+def _warnings(data: DataSection, options: Options) -> list[str]:
     warnings, seconds = [], data["seconds"]
     if data["kind"] == "simulated":
         warnings.append("The EEG is simulated: these scores say nothing about real patients.")

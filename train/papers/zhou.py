@@ -13,32 +13,26 @@ from ictalink_train.models import zhou
 from ictalink_train.papers import published
 from ictalink_train.papers.methods.classifier import ClassifierTrainer, Schedule, cross_validate
 from ictalink_train.papers.methods.corpus import Corpus
-from ictalink_train.papers.methods.findings import (
-    HELD_OUT,
-    PUBLISHED,
-    RANDOM,
-    Column,
-    Figure,
-    Findings,
-    Options,
-    Paper,
-    Row,
-    Table,
-    Unsupported,
+from ictalink_train.papers.methods.findings import Findings, Options, Paper, Unsupported
+from ictalink_train.papers.methods.metrics import (
+    Confusion,
+    Measures,
+    accuracy,
+    against_the_rest,
+    average,
+)
+from ictalink_train.papers.methods.splits import random_folds, record_folds
+from ictalink_train.papers.methods.tables import (
+    GROUPS,
     bars,
+    column,
     pictures,
     prefixed,
     shares,
+    table,
 )
-from ictalink_train.papers.methods.metrics import Confusion, accuracy, against_the_rest, average
-from ictalink_train.papers.methods.splits import random_folds, record_folds
-from ictalink_train.papers.methods.windows import (
-    Input,
-    cut,
-    one_of_each_class,
-    read,
-    sample_equally,
-)
+from ictalink_train.papers.methods.windows import Input, cut, sample_equally
+from ictalink_train.papers.schema import Figure, Row, Table
 
 TASKS = {
     "interictal-ictal": (Stage.INTERICTAL, Stage.ICTAL),
@@ -49,17 +43,14 @@ INPUTS = ("frequency", "time")
 FOLDS = 6
 # Every sensitivity and specificity in the paper's tables is a multiple of 1/300.
 PER_CLASS = 300
-SCHEDULE = Schedule(
-    zhou.MODEL.recipe.learning_rate, 32, steps=zhou.MODEL.recipe.min_steps, label_smoothing=0.1
+_RECIPE = zhou.MODEL.recipe
+SCHEDULE = replace(
+    Schedule.short(_RECIPE.learning_rate, 32, _RECIPE.min_steps), label_smoothing=0.1
 )
 
 _MEASURES = ("accuracy", "sensitivity", "specificity")
-_OURS = [*shares("random", RANDOM, _MEASURES), *shares("held_out", HELD_OUT, _MEASURES)]
-_SERIES = {
-    RANDOM: "random_accuracy",
-    HELD_OUT: "held_out_accuracy",
-    PUBLISHED: "published_accuracy",
-}
+_OURS = [*shares("random", _MEASURES), *shares("held_out", _MEASURES)]
+_NAMES = [column("task", "Classes"), column("input", "Input")]
 
 
 def run(corpus: Corpus, options: Options) -> Findings:
@@ -69,10 +60,8 @@ def run(corpus: Corpus, options: Options) -> Findings:
             with findings.attempt(name := f"{task} for {patient}"):
                 rows += _experiment(corpus.of_patient(patient), task, options, findings, name)
     if rows:
-        findings.tables = {
-            "summary": _summary(rows, _examples(corpus)),
-            "patients": _patients(rows),
-        }
+        findings.tables["summary"] = _summary(rows, _examples(corpus))
+        findings.tables["patients"] = _patients(rows)
     _describe(findings, options)
     return findings
 
@@ -94,24 +83,22 @@ def _experiment(
     if len(windows) < FOLDS * len(classes):
         raise Unsupported(f"{FOLDS} folds need {FOLDS} seconds of every class")
     splits = {"random": random_folds(windows, FOLDS, options.rng())}
-    try:
+    with findings.unless_unsupported(f"{name}, whole records held out"):
         splits["held_out"] = record_folds(corpus, windows, FOLDS)
-    except Unsupported as reason:
-        findings.skip(f"{name}, whole records held out", str(reason))
     learn = ClassifierTrainer(partial(zhou.build, classes=len(classes)), SCHEDULE, options)
     inputs = {"frequency": Input(_spectrum(options)), "time": Input(lambda x: x[..., None])}
-    rows = []
+    rows: list[Row] = []
     for kind in INPUTS:
-        features = read(corpus, windows, inputs[kind])
-        row = {"task": task, "input": kind, "patient": patient, "windows": len(windows)}
+        features = inputs[kind].read(corpus, windows)
+        row: Row = {"task": task, "input": kind, "patient": patient, "windows": len(windows)}
         for split, folds in splits.items():
             matrix = cross_validate(learn, features, windows["label"], folds)
-            row |= prefixed(split, _measures(matrix))
+            row = {**row, **prefixed(split, _measures(matrix))}
         rows.append({**row, "published_accuracy": _published_for(patient, task, kind)})
     return rows
 
 
-def _measures(matrix: Confusion) -> Row:
+def _measures(matrix: Confusion) -> Measures:
     return against_the_rest(matrix) if len(matrix) == 2 else {"accuracy": accuracy(matrix)}
 
 
@@ -121,58 +108,50 @@ def _published_for(patient: str, task: str, kind: str) -> float | None:
 
 
 def _summary(rows: list[Row], examples: Figure) -> Table:
-    means = []
-    for task, kind in dict.fromkeys((row["task"], row["input"]) for row in rows):
+    means: list[Row] = []
+    for task, kind in dict.fromkeys((str(row["task"]), str(row["input"])) for row in rows):
         own = [row for row in rows if (row["task"], row["input"]) == (task, kind)]
         theirs = dict(zip(_MEASURES, published.ZHOU_MEANS[task, kind], strict=False))
-        ours = average(own, [column.key for column in _OURS])
+        ours = average(own, [each["key"] for each in _OURS])
         means.append({"task": task, "input": kind, **ours, **prefixed("published", theirs)})
     names = [f"{row['task']}, {row['input']}" for row in means]
-    return Table(
+    return table(
         "Time against frequency input: the mean over patients",
         "Random windows is the paper's protocol: neighbouring seconds of one seizure fall on both "
         "sides of the split, which flatters a model. Beside it are the same windows and model with "
         "whole records held out. Published: Tables 3 and 4, on CHB-MIT. On the intracranial "
         "Freiburg set the paper has 92.3 to 96.7% by frequency, and 83.8 to 91.1% by time.",
-        [
-            *(Column("task", "Classes"), Column("input", "Input")),
-            *(*_OURS, *shares("published", PUBLISHED, _MEASURES)),
-        ],
+        [*_NAMES, *_OURS, *shares("published", _MEASURES)],
         means,
-        [bars("Accuracy", names, means, _SERIES), examples],
+        bars("Accuracy", names, means, "accuracy", *GROUPS),
+        examples,
     )
 
 
 def _examples(corpus: Corpus) -> Figure:
-    windows = one_of_each_class(cut(corpus, lambda source: source.stages))
-    signals = read(corpus, windows, Input(lambda x: x[0] - x[0].mean()))
+    first_channel = Input(lambda x: x[0] - x[0].mean())
+    shown = first_channel.examples(corpus, cut(corpus, lambda source: source.stages))
+    signals = np.array([*shown.values()])
     spectra = np.abs(np.fft.rfft(signals))[:, 1:65]
-    drawn = {
-        "1 s": draw_stack(signals, (96, 128), range_uv=np.abs(signals).max() + 1),
-        "1 to 64 Hz": draw_stack(
-            spectra - spectra.max() / 2, (96, 128), range_uv=spectra.max() / 2 + 1
-        ),
-    }
+    views = {"1 s": signals, "1 to 64 Hz": spectra - spectra.max() / 2}
+    draw = partial(draw_stack, size=(96, 128))
     images = {
         f"{Stage(label)}, {view}": image
-        for view, each in drawn.items()
-        for label, image in zip(windows["label"], each, strict=True)
+        for view, y in views.items()
+        for label, image in zip(shown, draw(y, range_uv=abs(y).max() + 1), strict=True)
     }
     return pictures(f"{corpus.channels[0]} in time and in frequency (Figure 1)", images)
 
 
 def _patients(rows: list[Row]) -> Table:
-    return Table(
+    names = [*_NAMES, column("patient", "Patient"), column("windows", "Windows", format="d")]
+    return table(
         "Each patient",
         "The published accuracy is that of the CHB-MIT patient with the same number, in Tables 3 "
         "and 4, from all of that patient's recordings.",
-        [
-            *(Column("task", "Classes"), Column("input", "Input"), Column("patient", "Patient")),
-            *(Column("windows", "Windows", format="d"), *_OURS),
-            *shares("published", PUBLISHED, ["accuracy"]),
-        ],
-        sorted(rows, key=lambda row: (list(TASKS).index(row["task"]), row["input"])),
-        [_by_patient(rows, task) for task in dict.fromkeys(row["task"] for row in rows)],
+        [*names, *_OURS, *shares("published", ["accuracy"])],
+        sorted(rows, key=lambda row: (list(TASKS).index(str(row["task"])), row["input"])),
+        *(_by_patient(rows, task) for task in dict.fromkeys(str(row["task"]) for row in rows)),
     )
 
 
@@ -181,8 +160,9 @@ def _by_patient(rows: list[Row], task: str) -> Figure:
     series = {
         kind: [row["random_accuracy"] for row in own if row["input"] == kind] for kind in INPUTS
     }
-    patients = list(dict.fromkeys(row["patient"] for row in own))
-    return Figure("bars", f"{task}: accuracy on random windows (Figure 5)", series, patients)
+    patients = list(dict.fromkeys(str(row["patient"]) for row in own))
+    caption = f"{task}: accuracy on random windows (Figure 5)"
+    return Figure(kind="bars", caption=caption, series=series, names=patients)
 
 
 def _describe(findings: Findings, options: Options) -> None:
@@ -210,5 +190,6 @@ PAPER = Paper(
     "Zhou et al. 2018, Epileptic seizure detection based on EEG signals and CNN",
     "24 cases of CHB-MIT, and 21 intracranial patients from Freiburg",
     run,
-    {"preictal_s": 1800},
+    ("preictal_s",),
+    preictal_s=1800,
 )

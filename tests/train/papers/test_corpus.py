@@ -13,7 +13,7 @@ from ictalink_train.papers.methods.corpus import open_corpus
 from ictalink_train.papers.methods.findings import Unsupported
 from ictalink_train.papers.methods.metrics import against_the_rest
 from ictalink_train.papers.methods.splits import held_out_thirds, random_folds, record_folds
-from ictalink_train.papers.methods.windows import Input, cut, read, windows_at
+from ictalink_train.papers.methods.windows import Input, cut, windows_at
 from ictalink_train.papers.published import WEI_MATRICES
 from tests.eeg_forms import csv_text, noise
 from tests.rig import write_edf, write_patient
@@ -50,7 +50,7 @@ def test_delhi_segments_are_read_from_a_folder_or_a_zip_with_their_stage_and_rat
         corpus = open_corpus(path, tmp_path)
         windows = cut(corpus, lambda source: source.stages)
         assert windows["label"].tolist() == [0] * 10 + [1] * 10 + [2] * 10
-        amplitudes = np.abs(np.fft.rfft(read(corpus, windows[[2, 7]], SAMPLES)[:, 0])) / 128
+        amplitudes = np.abs(np.fft.rfft(SAMPLES.read(corpus, windows[[2, 7]])[:, 0])) / 128
         assert amplitudes[:, 10] == pytest.approx([100, 200], rel=0.02)
 
 
@@ -111,7 +111,7 @@ def test_a_window_holds_its_own_samples_after_its_lead(tmp_path):
     write_patient(tmp_path / "p", {"p_1": None})
     write_edf(tmp_path / "p/p_1.edf", {"C3-P3": np.arange(40 * 256) / 10})
     windows = windows_at(0, np.array([2.5, 29.5, 31]), 2, 0)
-    got = read(open_corpus(tmp_path / "p", tmp_path), windows, Input(lambda x: x[0], lead=64))
+    got = Input(lambda x: x[0], lead=64).read(open_corpus(tmp_path / "p", tmp_path), windows)
     for start_s, samples in zip(windows["start_s"], got, strict=True):
         assert 10 * samples == pytest.approx(256 * start_s + np.arange(-64, 512), abs=0.1)
 

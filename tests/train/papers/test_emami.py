@@ -50,10 +50,10 @@ def test_the_dendrogram_joins_the_patients_whose_models_suit_each_other():
     found = {"a": {"b": 0.1, "c": 0.9}, "b": {"a": 0.2, "c": 0.4}, "c": {"a": 0.3, "b": 0}}
     pairs = {a: {b: {"tpr": tpr} for b, tpr in row.items()} for a, row in found.items()}
     table = emami_tables.pairwise(pairs, {})
-    assert [row["best_tpr"] for row in table.rows] == [0.3, 0.1, 0.9]
-    (tree,) = table.figures
-    assert tree.names == ["b", "a", "c"]
-    assert [corners[1][1] for corners in tree.series.values()] == pytest.approx([0.1, 0.7])
+    assert [row["best_tpr"] for row in table["rows"]] == [0.3, 0.1, 0.9]
+    (tree,) = table["figures"]
+    assert tree["names"] == ["b", "a", "c"]
+    assert [corners[1][1] for corners in tree["series"].values()] == pytest.approx([0.1, 0.7])
 
 
 def test_every_experiment_runs_on_three_simulated_patients(

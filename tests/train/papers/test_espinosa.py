@@ -5,7 +5,7 @@ from ictalink_train.data.electrodes import PRESETS
 from ictalink_train.papers import espinosa
 from ictalink_train.papers.methods.corpus import open_corpus
 from ictalink_train.papers.methods.splits import held_out_thirds
-from ictalink_train.papers.methods.windows import cut, read
+from ictalink_train.papers.methods.windows import cut
 from tests.rig import write_edf, write_patient
 
 
@@ -34,7 +34,7 @@ def test_tuh_is_read_on_the_tcp_montage_by_sessions_and_without_the_first_minute
     assert [len(part.sources) for part in held_out_thirds(corpus)] == [2, 1]
     windows = cut(corpus, espinosa.labels_of)
     assert (windows["start_s"][0], len(windows), windows["label"].sum()) == (60, 280, 20)
-    assert read(corpus, windows[:1], espinosa.INPUTS["time"]).shape == (1, 22, 256, 3)
+    assert espinosa.INPUTS["time"].read(corpus, windows[:1]).shape == (1, 22, 256, 3)
 
 
 def test_the_pooled_model_is_tested_inside_and_outside_its_pool(tmp_path, reproduce, shorten):

@@ -14,18 +14,12 @@ from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.loop import as_batch, seeded
 from ictalink_train.models import plot2d
 from ictalink_train.models.contract import Shape
-from ictalink_train.papers.methods.classifier import (
-    Array,
-    ClassifierTrainer,
-    Encoding,
-    Schedule,
-    constant,
-)
+from ictalink_train.papers.methods.classifier import Array, ClassifierTrainer, Encoding, Schedule
 from ictalink_train.papers.methods.findings import Options
 from ictalink_train.papers.methods.windows import Input
 
-SCHEDULE = Schedule(5e-3, 16, steps=150)
-PAPER_SCHEDULE = Schedule(1e-5, 40, epochs=50, pace=constant, balanced=False, keep_best=True)
+SCHEDULE = Schedule.short(5e-3, 16, steps=150)
+PAPER_SCHEDULE = Schedule(1e-5, 40, epochs=50, keep_best=True)
 
 _SMALL = "small"
 _IMAGENET = {

@@ -13,27 +13,14 @@ from ictalink_train.papers.emami.backbones import Backbone, build_backbone, choo
 from ictalink_train.papers.emami.seizure_index import Track, label_rate, score
 from ictalink_train.papers.methods.classifier import Array, Classifier, classify_all, estimate
 from ictalink_train.papers.methods.corpus import UNUSED, Corpus, Source
-from ictalink_train.papers.methods.findings import (
-    Figure,
-    Findings,
-    Options,
-    Paper,
-    Row,
-    Unsupported,
+from ictalink_train.papers.methods.findings import Findings, Options, Paper, Unsupported
+from ictalink_train.papers.methods.metrics import Confusion, Measures, against_the_rest
+from ictalink_train.papers.methods.splits import held_out_thirds
+from ictalink_train.papers.methods.tables import (
     pictures,
 )
-from ictalink_train.papers.methods.metrics import Confusion, against_the_rest
-from ictalink_train.papers.methods.splits import held_out_thirds
-from ictalink_train.papers.methods.windows import (
-    Input,
-    Windows,
-    counts,
-    cut,
-    one_of_each_class,
-    read,
-    sample,
-    windows_at,
-)
+from ictalink_train.papers.methods.windows import Input, Windows, counts, cut, sample, windows_at
+from ictalink_train.papers.schema import Figure
 
 LENGTHS_S = (0.5, 1, 2, 5, 10)
 ACROSS, WITHIN = "leave one patient out", "whole records held out"
@@ -48,6 +35,10 @@ class Trial:
 
     train: Sequence[Corpus]
     test: Corpus
+
+    @classmethod
+    def leaving_out(cls, test: Corpus, parts: Sequence[Corpus]) -> "Trial":
+        return cls([part for part in parts if part is not test], test)
 
 
 Protocol = dict[str, list[Trial]]
@@ -68,7 +59,7 @@ class Study:
         for part in (part for part in parts if part not in self._examples):
             windows = training_windows(part, self.length_s, self.options)
             kind, drawn = self.backbone.kind, self._examples.setdefault(part, [])
-            drawn += [(read(part, windows, kind), windows["label"])] if len(windows) else []
+            drawn += [(kind.read(part, windows), windows["label"])] if len(windows) else []
         examples = [each for part in parts for each in self._examples[part]]
         if len({label for _, labels in examples for label in labels.tolist()}) < 2:
             raise Unsupported(f"training needs unbroken {self.length_s:g} s of both classes")
@@ -87,7 +78,7 @@ class Study:
 
     def run(
         self, name: str, protocol: Protocol, tracks: dict[str, list[Track]] | None = None
-    ) -> dict[str, Row]:
+    ) -> dict[str, Measures]:
         """Each patient's rates. With `tracks`, whole records are also labelled into it."""
         rates = {}
         for patient, trials in protocol.items():
@@ -180,7 +171,7 @@ def _first(corpus: Corpus, most_s: float) -> list[Source]:
     return chosen
 
 
-def _rates(matrix: Confusion) -> Row:
+def _rates(matrix: Confusion) -> Measures:
     figures = against_the_rest(matrix)
     return {"tpr": figures["sensitivity"], "tnr": figures["specificity"]}
 
@@ -195,27 +186,18 @@ def _with_seizures(corpus: Corpus) -> dict[str, Corpus]:
 
 def _protocols(corpus: Corpus, findings: Findings) -> dict[str, Protocol]:
     protocols: dict[str, Protocol] = {}
-    try:
+    with findings.unless_unsupported(ACROSS):
         persons = _with_seizures(corpus)
-        protocols[ACROSS] = {
-            person: [Trial([other for other in persons.values() if other is not own], own)]
-            for person, own in persons.items()
-        }
-    except Unsupported as reason:
-        findings.skip(ACROSS, str(reason))
+        everyone = list(persons.values())
+        protocols[ACROSS] = {name: [Trial.leaving_out(p, everyone)] for name, p in persons.items()}
     for person in corpus.persons:
-        try:
+        with findings.unless_unsupported(f"{WITHIN} for {person}"):
             parts = held_out_thirds(corpus.of_persons(person))
-            trials = [
-                Trial([other for other in parts if other is not part], part) for part in parts
-            ]
-            protocols.setdefault(WITHIN, {})[person] = trials
-        except Unsupported as reason:
-            findings.skip(f"{WITHIN} for {person}", str(reason))
+            protocols.setdefault(WITHIN, {})[person] = [Trial.leaving_out(p, parts) for p in parts]
     return protocols
 
 
-def _pairwise(corpus: Corpus, study: Study) -> dict[str, dict[str, Row]]:
+def _pairwise(corpus: Corpus, study: Study) -> dict[str, dict[str, Measures]]:
     """The rates by the patient trained on, then by the patient tested."""
     persons, pairs = _with_seizures(corpus), {}
     for trained, own in persons.items():
@@ -246,9 +228,9 @@ def _add_alarms(findings: Findings, protocol: str, tracks: dict[str, list[Track]
 def _examples(corpus: Corpus) -> Figure:
     images = {}
     for length_s in (1, 10):
-        for window in one_of_each_class(cut(corpus, Source.seizure_labels, length_s))[:, None]:
-            name = f"{('background', 'seizure')[window['label'][0]]}, {length_s} s"
-            images[name] = read(corpus, window, Input(page))[0, ..., 0] / 255
+        windows = cut(corpus, Source.seizure_labels, length_s)
+        for label, image in Input(page).examples(corpus, windows).items():
+            images[f"{('background', 'seizure')[label]}, {length_s} s"] = image[..., 0] / 255
     return pictures("What the network sees (Figure 1)", images)
 
 
@@ -285,6 +267,6 @@ PAPER = Paper(
     "electroencephalography plot images",
     "1124 h of 24 patients in Tokyo, with 97 seizures, on 22 channels",
     run,
-    {"backbone": None, "weights": None},
+    ("backbone", "weights"),
     complete=choose,
 )

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictalink_train.papers.methods.corpus import UNUSED
-from ictalink_train.papers.methods.findings import Row
-from ictalink_train.papers.methods.metrics import ratio
+from ictalink_train.papers.methods.metrics import Measures, ratio
 
 SPAN_S = 10
 MAJORITY = 5
@@ -34,7 +33,7 @@ class Track:
         return list(edges.reshape(-1, 2).tolist())
 
 
-def score(tracks: Sequence[Track], threshold: int) -> Row:
+def score(tracks: Sequence[Track], threshold: int) -> Measures:
     """An alarm is an index above `threshold`. A seizure-free minute counts only if it is whole."""
     found, in_seizure, in_calm = [], [], []
     for track in tracks:
@@ -56,13 +55,13 @@ def score(tracks: Sequence[Track], threshold: int) -> Row:
     }
 
 
-def roc(tracks: Sequence[Track]) -> list[Row]:
+def roc(tracks: Sequence[Track]) -> list[Measures]:
     return [score(tracks, threshold) for threshold in range(SPAN_S + 1)]
 
 
-def best(curve: Sequence[Row]) -> Row:
+def best(curve: Sequence[Measures]) -> Measures:
     """The fewest false alarms among the thresholds that find the most seizures."""
-    return min(curve, key=lambda row: (-row["detected"], row["false_alarms_per_hour"]))
+    return min(curve, key=lambda row: (-(row["detected"] or 0), row["false_alarms_per_hour"]))
 
 
 def label_rate(tracks: Sequence[Track]) -> tuple[float, float]:

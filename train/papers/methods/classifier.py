@@ -19,20 +19,18 @@ from ictalink_train.papers.methods.corpus import Corpus
 from ictalink_train.papers.methods.findings import Options
 from ictalink_train.papers.methods.metrics import Confusion, confusion
 from ictalink_train.papers.methods.splits import Fold
-from ictalink_train.papers.methods.windows import Input, Windows, counts, read_in_parts, sample
+from ictalink_train.papers.methods.windows import Input, Windows, counts, sample
 
 Array = NDArray[Any]
 Encoding = Callable[[Array], torch.Tensor]
 Classifier = Callable[[Array], Array]
 """From the features of some windows to the class of each."""
 
+_HELD_AT_ONCE = 256
 
-def one_cycle(progress: float) -> float:
+
+def _one_cycle(progress: float) -> float:
     return min(0.04 + 9.6 * progress, (1 + math.cos(math.pi * progress)) / 2)
-
-
-def constant(progress: float) -> float:
-    return 1
 
 
 @dataclass(frozen=True)
@@ -46,15 +44,20 @@ class Schedule:
     batch_size: int
     steps: int = 0
     epochs: int = 0
-    pace: Callable[[float], float] = one_cycle
-    balanced: bool = True
+    pace: Callable[[float], float] = lambda progress: 1
+    balanced: bool = False
     label_smoothing: float = 0
     keep_best: bool = False
+
+    @classmethod
+    def short(cls, learning_rate: float, batch_size: int, steps: int) -> "Schedule":
+        """Ours, for a CPU."""
+        return cls(learning_rate, batch_size, steps, pace=_one_cycle, balanced=True)
 
     def __str__(self) -> str:
         length = f"{self.epochs} epochs" if self.epochs else f"{self.steps} steps"
         batches = f"{'balanced ' if self.balanced else ''}batches of {self.batch_size}"
-        peak = "a one-cycle rate that peaks at" if self.pace is one_cycle else "a rate of"
+        peak = "a one-cycle rate that peaks at" if self.pace is _one_cycle else "a rate of"
         return f"Adam, {length}, {batches}, {peak} {self.learning_rate:g}"
 
     def batches(self, labels: Array, options: Options) -> Array:
@@ -132,8 +135,9 @@ def cross_validate(
 
 
 def classify_all(classify: Classifier, corpus: Corpus, windows: Windows, kind: Input) -> Array:
-    parts = map(classify, read_in_parts(corpus, windows, kind))
-    return np.concatenate([np.empty(0, np.intp), *parts])
+    """For more windows than memory would hold."""
+    parts = (windows[i : i + _HELD_AT_ONCE] for i in range(0, len(windows), _HELD_AT_ONCE))
+    return np.concatenate([np.empty(0, np.intp), *(classify(kind.read(corpus, p)) for p in parts)])
 
 
 def estimate(

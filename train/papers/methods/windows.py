@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import chain, groupby, pairwise
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -21,7 +21,6 @@ Windows = NDArray[np.void]
 """An array of `WINDOW`. `source` counts the sources of the corpus that it was cut from."""
 
 _READ_S = 30
-_HELD_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,17 @@ class Input:
 
     compute: Callable[[NDArray[np.float32]], NDArray[Any]]
     lead: int = 0
+
+    def read(self, corpus: Corpus, windows: Windows) -> NDArray[Any]:
+        """The input of each window. There must be one at least."""
+        frames = map(self.compute, _signals(corpus, windows, self.lead))
+        first = next(frames)
+        return np.fromiter(chain([first], frames), (first.dtype, first.shape), len(windows))
+
+    def examples(self, corpus: Corpus, windows: Windows) -> dict[int, NDArray[Any]]:
+        """By label, the input of the middle window of each class, to show."""
+        classes = {int(n): windows[windows["label"] == n] for n in np.unique(windows["label"])}
+        return {n: self.read(corpus, own[len(own) // 2 :][:1])[0] for n, own in classes.items()}
 
 
 def cut(
@@ -72,29 +82,6 @@ def sample(windows: Windows, most: list[int], rng: np.random.Generator) -> Windo
 
 def sample_equally(windows: Windows, classes: int, most: int, rng: np.random.Generator) -> Windows:
     return sample(windows, [min(most, int(counts(windows, classes).min()))] * classes, rng)
-
-
-def read(corpus: Corpus, windows: Windows, kind: Input) -> NDArray[Any]:
-    """The input of each window. There must be one at least."""
-    frames = map(kind.compute, _signals(corpus, windows, kind.lead))
-    first = next(frames)
-    features = np.empty((len(windows), *first.shape), first.dtype)
-    features[0] = first
-    for row, frame in enumerate(frames, start=1):
-        features[row] = frame
-    return features
-
-
-def read_in_parts(corpus: Corpus, windows: Windows, kind: Input) -> Iterator[NDArray[Any]]:
-    """For more windows than memory would hold."""
-    for start in range(0, len(windows), _HELD_AT_ONCE):
-        yield read(corpus, windows[start : start + _HELD_AT_ONCE], kind)
-
-
-def one_of_each_class(windows: Windows) -> Windows:
-    """The middle one, to show."""
-    classes = (windows[windows["label"] == label] for label in np.unique(windows["label"]))
-    return np.array([own[len(own) // 2] for own in classes], WINDOW)
 
 
 def _signals(corpus: Corpus, windows: Windows, lead: int) -> Iterator[NDArray[np.float32]]:

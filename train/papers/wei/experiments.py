@@ -26,34 +26,24 @@ from ictalink_train.papers.methods.classifier import (
     cross_validate,
 )
 from ictalink_train.papers.methods.corpus import Corpus
-from ictalink_train.papers.methods.findings import (
-    Figure,
-    Findings,
-    Options,
-    Paper,
-    Unsupported,
-    pictures,
-)
+from ictalink_train.papers.methods.findings import Findings, Options, Paper, Unsupported
 from ictalink_train.papers.methods.metrics import Confusion
 from ictalink_train.papers.methods.splits import Fold, random_folds, record_folds
-from ictalink_train.papers.methods.windows import (
-    Input,
-    Windows,
-    counts,
-    cut,
-    one_of_each_class,
-    read,
-    sample_equally,
+from ictalink_train.papers.methods.tables import (
+    GROUPS,
+    pictures,
 )
-from ictalink_train.papers.wei.tables import GROUPS, class_tables, summary_table
+from ictalink_train.papers.methods.windows import Input, Windows, counts, cut, sample_equally
+from ictalink_train.papers.schema import Figure
+from ictalink_train.papers.wei.tables import class_tables, summary_table
 
 
 def _tenth_every_40_epochs(progress: float) -> float:
     return float(0.1 ** (5 * progress // 1))
 
 
-SCHEDULE = Schedule(3e-3, 10, steps=120)
-PAPER_SCHEDULE = Schedule(0.01, 10, epochs=200, pace=_tenth_every_40_epochs, balanced=False)
+SCHEDULE = Schedule.short(3e-3, 10, steps=120)
+PAPER_SCHEDULE = Schedule(0.01, 10, epochs=200, pace=_tenth_every_40_epochs)
 PER_CLASS, PAPER_PER_CLASS = 200, 12_000
 
 _ICTAL_S, _OTHER_S = 5, 10
@@ -81,10 +71,8 @@ def run(corpus: Corpus, options: Options) -> Findings:
         classes = Stage.INTERICTAL, Stage.ICTAL
     splits = {}
     for name, make in (("random", _at_random), ("held_out", _by_records)):
-        try:
+        with findings.unless_unsupported(GROUPS[name].removeprefix("Ours, ")):
             splits[name] = make(corpus, classes, options, findings)
-        except Unsupported as reason:
-            findings.skip(GROUPS[name].removeprefix("Ours, "), str(reason))
     if not splits:
         return findings
     matrices, times_ms = {}, {}
@@ -94,10 +82,8 @@ def run(corpus: Corpus, options: Options) -> Findings:
             matrices[method] = {name: matrix for name, (matrix, _) in measured.items()}
             times_ms[method] = float(np.mean([ms for _, ms in measured.values()]))
     examples = _examples(corpus, next(iter(splits.values()))[0], classes, options)
-    findings.tables = {
-        "summary": summary_table(matrices, times_ms, examples),
-        **class_tables(matrices, classes),
-    }
+    findings.tables["summary"] = summary_table(matrices, times_ms, examples)
+    findings.tables |= class_tables(matrices, classes)
     _describe(findings, options)
     return findings
 
@@ -225,7 +211,7 @@ def _measure(
 ) -> tuple[Confusion, float]:
     """With the milliseconds that it takes to read and classify a window."""
     began, classifying_s = time.perf_counter(), []
-    features = read(corpus, windows, method.kind)
+    features = method.kind.read(corpus, windows)
     reading_s = time.perf_counter() - began
 
     def learn(seen: Array, labels: Array) -> Classifier:
@@ -246,7 +232,7 @@ def _examples(
     corpus: Corpus, windows: Windows, classes: Sequence[Stage], options: Options
 ) -> Figure:
     size = _REDUCED_IMAGE if options.reduced else plot3d.PAPER_SHAPE[:2]
-    traces = read(corpus, one_of_each_class(windows), Input(_traces))[:, 0].astype(np.float32)
+    traces = np.array([*Input(_traces).examples(corpus, windows).values()], np.float32)[:, 0]
     images = dict(zip(map(str, classes), draw_stack(traces, size), strict=True))
     return pictures(f"The first image of a stack: {corpus.channels[0]} (Figure 3)", images)
 
@@ -286,5 +272,6 @@ PAPER = Paper(
     "multi-channel EEG",
     "13 patients in Xinjiang, with 159 seizures, on 22 channels",
     run,
-    {"preictal_s": 3600},
+    ("preictal_s",),
+    preictal_s=3600,
 )

@@ -4,23 +4,24 @@ from collections.abc import Sequence
 
 from ictalink_train.data.stages import Stage
 from ictalink_train.papers import published
-from ictalink_train.papers.methods.findings import (
-    HELD_OUT,
-    PUBLISHED,
-    RANDOM,
-    Column,
-    Figure,
-    Row,
-    Table,
+from ictalink_train.papers.methods.metrics import (
+    Confusion,
+    accuracy,
+    against_the_rest,
+    average,
+)
+from ictalink_train.papers.methods.tables import (
+    GROUPS,
     bars,
+    column,
     prefixed,
     shares,
+    table,
 )
-from ictalink_train.papers.methods.metrics import Confusion, accuracy, against_the_rest, average
+from ictalink_train.papers.schema import Figure, Table
 
-GROUPS = {"random": RANDOM, "held_out": HELD_OUT, "published": PUBLISHED}
 _MEASURES = ("accuracy", "specificity", "sensitivity")
-_METHOD = Column("method", "Method")
+_METHOD = column("method", "Method")
 
 
 def summary_table(
@@ -28,7 +29,7 @@ def summary_table(
 ) -> Table:
     rows = []
     for method, own in matrices.items():
-        row: Row = {"method": method, "ms": times_ms[method]}
+        row: dict[str, str | float | None] = {"method": method, "ms": times_ms[method]}
         for name, matrix in own.items():
             each = [against_the_rest(matrix, label) for label in range(len(matrix))]
             row[f"{name}_mean_accuracy"] = average(each, ["accuracy"])["accuracy"]
@@ -39,17 +40,17 @@ def summary_table(
         rows.append({**row, "published_s": published.WEI_RUNNING_S.get(method)})
     columns = [_METHOD]
     for name, group in GROUPS.items():
-        columns += [*shares(name, group, ("mean_accuracy", "right"))]
-        columns += [Column(f"{name}_windows", "windows", group, "d")]
-    columns += [Column("published_s", "running time, s", PUBLISHED, ".1f")]
-    series = {group: f"{name}_mean_accuracy" for name, group in GROUPS.items()}
-    return Table(
+        columns += [*shares(name, ("mean_accuracy", "right"))]
+        columns += [column(f"{name}_windows", "windows", group, "d")]
+    columns += [column("published_s", "running time, s", GROUPS["published"], ".1f")]
+    return table(
         "The methods, on all patients together",
         "Published: Tables 3 and 6 to 8. The paper's mean accuracy is that of each class against "
         "the rest, which with three classes lies above the share of windows that are right.",
-        [*columns, Column("ms", "Ours, ms a window", format=".1f")],
+        [*columns, column("ms", "Ours, ms a window", format=".1f")],
         rows,
-        [bars("Mean accuracy", list(matrices), rows, series), examples],
+        bars("Mean accuracy", list(matrices), rows, "mean_accuracy", *GROUPS),
+        examples,
     )
 
 
@@ -59,7 +60,7 @@ def class_tables(
     rows = []
     for method, own in matrices.items():
         for stage in classes:
-            row: Row = {"method": method, "class": str(stage)}
+            row: dict[str, str | float | None] = {"method": method, "class": str(stage)}
             places = [(name, matrix, classes) for name, matrix in own.items()]
             if method in published.WEI_MATRICES:
                 places.append(("published", published.WEI_MATRICES[method], tuple(Stage)))
@@ -68,20 +69,20 @@ def class_tables(
                 row |= prefixed(name, {f"as_{other}": count for other, count in called})
                 row |= prefixed(name, against_the_rest(matrix, order.index(stage)))
             rows.append(row)
-    names = [_METHOD, Column("class", "Class")]
-    measures = [c for name, group in GROUPS.items() for c in shares(name, group, _MEASURES)]
+    names = [_METHOD, column("class", "Class")]
+    measures = [c for name in GROUPS for c in shares(name, _MEASURES)]
     cells = [
-        Column(f"{name}_as_{stage}", str(stage), group, "d")
+        column(f"{name}_as_{stage}", str(stage), group, "d")
         for name, group in GROUPS.items()
-        for stage in (Stage if group == PUBLISHED else classes)
+        for stage in (Stage if name == "published" else classes)
     ]
     note = (
         "Published: from the matrices of Tables 6 and 7. For the 3D CNN's ictal specificity the "
         "paper prints 94.15%, which its matrix does not give."
     )
     return {
-        "classes": Table("Each class against the rest", note, [*names, *measures], rows),
-        "confusion": Table(
+        "classes": table("Each class against the rest", note, [*names, *measures], rows),
+        "confusion": table(
             "What the windows of each class were called", "As Tables 6 and 7.", names + cells, rows
         ),
     }
