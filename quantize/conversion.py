@@ -16,9 +16,10 @@ from ictalink_quantize.qat import quantize_aware_training
 from ictalink_quantize.tflite_writer import write_tflite
 from ictalink_train.data.records import Recording
 from ictalink_train.fitting.checkpoint import Checkpoint
-from ictalink_train.fitting.examples import Examples, draw_examples
+from ictalink_train.fitting.examples import draw_examples
 from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.loop import predict
+from ictalink_train.scoring.schema import Quantization
 from ictalink_train.scoring.scorer import window_scores, window_text
 
 _CHECKED_PER_CLASS = 256
@@ -60,29 +61,20 @@ def make_bundle(checkpoint: Checkpoint, device: str = "cpu") -> Bundle:
 
 def compare_scores(
     checkpoint: Checkpoint, bundle: Bundle, test: Sequence[Recording]
-) -> dict[str, Any]:
+) -> Quantization:
     """Score the finished bundle beside the float network: on `test`, else on training windows."""
     spec, examples = checkpoint.spec, checkpoint.examples
     if test:
         examples, _ = draw_examples(test, spec.front_end, per_class=_COMPARED_PER_CLASS, seed=0)
+    threshold = spec.rule.threshold
     source = "test records" if test else "training records"
     log.info("Float against int8 on %d windows of the %s:", len(examples.labels), source)
-    comparison: dict[str, Any] = {"windows_from": source}
-    for name, probabilities in (
-        ("float", predict(checkpoint.network, spec.scaling, examples.features)),
-        ("int8", _int8_probabilities(bundle, examples)),
-    ):
-        scores = window_scores(examples.labels, probabilities, spec.rule.threshold)
-        log.info("  %-5s  %s", name, window_text(scores))
-        comparison[name] = scores
-    return comparison
-
-
-def _int8_probabilities(bundle: Bundle, examples: Examples) -> Any:
     engine = load_engine(choose_engine(), tflite=bundle.tflite, onnx=bundle.onnx)
-    return np.array(
-        [bundle.probability(engine(bundle.quantize_input(x))) for x in examples.features]
-    )
+    in_float = predict(checkpoint.network, spec.scaling, examples.features)
+    in_int8 = [bundle.probability(engine(bundle.quantize_input(x))) for x in examples.features]
+    scores = [window_scores(examples.labels, np.array(p), threshold) for p in (in_float, in_int8)]
+    log.info("  float  %s\n  int8   %s", *map(window_text, scores))
+    return {"windows_from": source, "float": scores[0], "int8": scores[1]}
 
 
 def _test_signal(

@@ -62,7 +62,7 @@ class _QuantizedLayer(nn.Module):
 
     def __init__(self, source: nn.Conv2d | nn.Linear, *, relu: bool, limit: float) -> None:
         super().__init__()
-        options: dict[str, Any] = {"bias": True, "weight_bit_width": _WEIGHT_BITS}
+        options = {"bias": True, "weight_bit_width": _WEIGHT_BITS}
         if isinstance(source, nn.Conv2d):
             sizes = source.in_channels, source.out_channels, source.kernel_size
             self.layer = qnn.QuantConv2d(

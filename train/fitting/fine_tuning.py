@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from edge_runtime import InputError
 from edge_runtime.bundle.alarm_rule import AlarmRule
@@ -29,8 +29,17 @@ from ictalink_train.fitting.network import Fitted, NetworkTrainer
 from ictalink_train.fitting.splits import Split, deal, has_both_classes, open_records
 from ictalink_train.models import find_model
 from ictalink_train.scoring.prediction import Prediction, score_predictions
+from ictalink_train.scoring.schema import FineTuning
 
 _WORSE_BY = 0.05
+_SHOWN = {
+    "detected": "seizures detected, of {seizures}",
+    "false_alarms": "false alarms",
+    "delay_s_median": "median delay, s",
+    "specificity": "window specificity",
+    "balanced_accuracy": "window balanced accuracy",
+    "auroc": "window AUROC",
+}
 
 log = logging.getLogger("ictalink")
 
@@ -101,7 +110,7 @@ def fine_tune(
     false_alarms_per_day: float,
     cache: Path | None,
     device: str = "cpu",
-) -> tuple[Checkpoint, dict[str, Any] | None]:
+) -> tuple[Checkpoint, FineTuning | None]:
     """The new checkpoint, and old against new where some record is new to both."""
     old = start.spec
     model, hardware = find_model(old.model), training_device(device)
@@ -147,7 +156,7 @@ def fine_tune(
         )
         return checkpoint, None
     recordings = [prediction.recording for prediction in after]
-    comparison = {
+    comparison: FineTuning = {
         "records": [recording.name for recording in recordings],
         "held_out": "as test records" if split.test else "in turn",
         "old": score_predictions(trainer.predict(before, recordings), old.rule),
@@ -202,32 +211,19 @@ def _with_false_alarms(predictions: Sequence[Prediction], rule: AlarmRule) -> tu
     return tuple(recordings)
 
 
-def _show(comparison: dict[str, Any]) -> None:
-    def cell(value: float | None) -> str:
-        return "n/a" if value is None else f"{value:.4g}"
-
-    old, new = ({**comparison[n]["events"], **comparison[n]["windows"]} for n in ("old", "new"))
-    names = {
-        "detected": f"seizures detected, of {old['seizures']}",
-        "false_alarms": "false alarms",
-        "delay_s_median": "median delay, s",
-        "specificity": "window specificity",
-        "balanced_accuracy": "window balanced accuracy",
-        "auroc": "window AUROC",
-    }
-    log.info(
-        "Old against new, in float, on %s, held out %s:",
-        *(listing(comparison["records"]), comparison["held_out"]),
-    )
+def _show(comparison: FineTuning) -> None:
+    sides = comparison["old"], comparison["new"]
+    old, new = (cast(dict[str, float], {**side["events"], **side["windows"]}) for side in sides)
+    where = listing(comparison["records"]), comparison["held_out"]
+    log.info("Old against new, in float, on %s, held out %s:", *where)
     log.info("  %-28s%8s%8s", "", "old", "new")
-    for key, name in names.items():
-        log.info("  %-28s%8s%8s", name, cell(old[key]), cell(new[key]))
-    if new["detected"] < old["detected"]:
+    for key, name in _SHOWN.items():
+        cells = ("n/a" if side[key] is None else f"{side[key]:.4g}" for side in (old, new))
+        log.info("  %-28s%8s%8s", name.format(**old), *cells)
+    gain = {key: (new[key] or 0) - (old[key] or 0) for key in _SHOWN}
+    if gain["detected"] < 0:
         log.warning("the new model misses more seizures than the old one. Keep the old one.")
-    elif new["detected"] == old["detected"] and new["false_alarms"] > old["false_alarms"]:
+    elif not gain["detected"] and gain["false_alarms"] > 0:
         log.warning("the new model raises more false alarms than the old one, for no more seizures")
-    elif new["detected"] == old["detected"] and any(
-        (new[name] or 0) < (old[name] or 0) - _WORSE_BY
-        for name in ("specificity", "balanced_accuracy")
-    ):
+    elif not gain["detected"] and min(gain["specificity"], gain["balanced_accuracy"]) < -_WORSE_BY:
         log.warning("the new model gets more windows wrong than the old one, for no more seizures")

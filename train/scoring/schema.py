@@ -46,3 +46,20 @@ class RecordSection(TypedDict):
     seizures: list[SeizureSection]
     alarms: list[list[float]]
     false_alarms: list[list[float]]
+
+
+class FineTuning(TypedDict):
+    """A checkpoint beside the one that was fine-tuned from it, on records that neither learnt."""
+
+    records: list[str]
+    held_out: str
+    old: Scores
+    new: Scores
+
+
+class Quantization(TypedDict):
+    """A bundle beside the float network that it was made from, on the same windows."""
+
+    windows_from: str
+    float: WindowScores
+    int8: WindowScores
