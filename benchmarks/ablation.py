@@ -23,12 +23,13 @@ from torch import nn
 from edge_runtime.features.front_end import FrontEndSpec
 from ictalink_train.data.dataset import Dataset
 from ictalink_train.data.records import Recording
+from ictalink_train.fitting.detector import out_of_fold
 from ictalink_train.fitting.feature_cache import Features, FeatureStore
 from ictalink_train.fitting.network import NetworkTrainer
 from ictalink_train.fitting.splits import Split, make_split, validation_folds
 from ictalink_train.models import compact
 from ictalink_train.models.contract import Model, Shape
-from ictalink_train.scoring.prediction import Prediction, score_windows
+from ictalink_train.scoring.prediction import score_windows
 
 Change = Callable[[NDArray[Any]], NDArray[Any]]
 BASE = compact.MODEL
@@ -107,10 +108,8 @@ def cross_validate(name: str, split: Split, seed: int, cache: Path) -> float:
         model, model.front_end(split.channels), changed_store(cache, change), seed
     )
     short = sum(recording.seconds for recording in split.train) < 600
-    predictions: list[Prediction] = []
-    for fold in validation_folds(split.train, len(split.train) if short else 2):
-        fitted = trainer.learn([r for i, r in enumerate(split.train) if i not in fold], name)
-        predictions += trainer.predict(fitted, [split.train[i] for i in fold])
+    folds = validation_folds(split.train, len(split.train) if short else 2)
+    predictions = out_of_fold(trainer, split.train, folds)
     return score_windows(predictions, 0.5)["balanced_accuracy"] or 0
 
 

@@ -1,8 +1,8 @@
 """Emami et al. 2019, "Seizure detection by convolutional neural network-based analysis of scalp
 electroencephalography plot images".
 
-NeuroImage: Clinical 22:101684. One second of filtered EEG drawn as a page. `vgg16` is the paper's
-network, and `small` one that fits the board. All take (batch, 1, rows, columns) and give logits.
+NeuroImage: Clinical 22:101684. One second of filtered EEG drawn as a page. The paper's VGG-16 is in
+imagenet.py, and `small` is a network that fits the board.
 docs/detector/models.md lists our departures from the paper.
 """
 
@@ -10,9 +10,6 @@ from torch import nn
 
 from edge_runtime.features.plots import Page
 from ictalink_train.models.contract import Model, Recipe, Shape, conv_block
-from ictalink_train.models.imagenet import resnet18, vgg16
-
-__all__ = ["MODEL", "resnet18", "small", "vgg16"]
 
 
 def small(shape: Shape, classes: int = 1) -> nn.Sequential:

@@ -10,7 +10,7 @@ from torch import nn
 from edge_runtime import InputError
 from edge_runtime.features.plots import draw_page, draw_stack
 from ictalink_train.fitting.loop import seeded
-from ictalink_train.models import imagenet, plot2d, plot3d
+from ictalink_train.models import imagenet, plot3d
 
 POOLS = nn.MaxPool2d, nn.MaxPool3d
 
@@ -26,7 +26,7 @@ def outline(build, *shape):
 
 
 def test_vgg16_has_the_layers_of_emamis_figure():
-    weights, pooled = outline(plot2d.vgg16, 1, 224, 224)
+    weights, pooled = outline(imagenet.vgg16, 1, 224, 224)
     maps = [64, 64, 128, 128, 256, 256, 256, 512, 512, 512, 512, 512, 512]
     assert weights[:13] == [(out, into, 3, 3) for out, into in zip(maps, [3, *maps], strict=False)]
     assert weights[13:] == [(4096, 512 * 7 * 7), (32, 4096), (2, 32)]
@@ -52,8 +52,8 @@ def test_the_2d_baseline_has_the_layers_of_weis_table_4():
 @pytest.mark.parametrize(
     ("build", "side", "is_page"),
     [
-        (plot2d.vgg16, 224, True),
-        (plot2d.resnet18, 224, True),
+        (imagenet.vgg16, 224, True),
+        (imagenet.resnet18, 224, True),
         (plot3d.paper_2d, 256, False),
         # Every weight of the paper's size. Its images of 256 × 256 would take 64 times as long.
         (plot3d.paper_3d, 32, False),
@@ -84,7 +84,7 @@ def test_a_training_step_reaches_every_layer_and_lowers_the_loss(build, side, is
 
 def test_vgg16_takes_its_first_14_layers_from_a_file_in_timms_form(tmp_path):
     with torch.device("meta"):
-        shapes = {name: value.shape for name, value in plot2d.vgg16().state_dict().items()}
+        shapes = {name: value.shape for name, value in imagenet.vgg16().state_dict().items()}
     shapes = {name: shape for name, shape in shapes.items() if name.startswith("features.")}
     assert [int(name.split(".")[1]) for name in shapes][::2] == [
         0,
@@ -104,7 +104,7 @@ def test_vgg16_takes_its_first_14_layers_from_a_file_in_timms_form(tmp_path):
     shapes |= {"pre_logits.fc1.weight": (4096, 512, 7, 7), "pre_logits.fc1.bias": (4096,)}
     values = {name: torch.tensor(n + 1.0).expand(s) for n, (name, s) in enumerate(shapes.items())}
     torch.save(values, tmp_path / "vgg16.pth")
-    *loaded, _, _, last, _ = plot2d.vgg16(weights=tmp_path / "vgg16.pth").state_dict().values()
+    *loaded, _, _, last, _ = imagenet.vgg16(weights=tmp_path / "vgg16.pth").state_dict().values()
     assert [(w.min(), w.max()) for w in loaded] == [(n, n) for n in range(1, 29)]
     assert last.shape == (2, 32) and last.abs().max() < 1
 
@@ -118,7 +118,7 @@ def test_resnet18_with_the_hubs_weights_tells_a_flower_from_a_building():
     photos = np.stack([load_sample_image(f"{photo}.jpg") for photo in ("flower", "china")])
     photos = torch.from_numpy(photos[:, ::2, ::2] / np.float32(255)).permute(0, 3, 1, 2)
     with torch.no_grad():
-        features = plot2d.resnet18(weights=name).eval()[:-1](1 - photos)
+        features = imagenet.resnet18(weights=name).eval()[:-1](1 - photos)
     flower, building = (features @ published["fc.weight"].T + published["fc.bias"]).topk(3).indices
     assert 985 in flower and 663 in building  # ImageNet's daisy and monastery, of 1000 classes.
 
@@ -141,4 +141,4 @@ class Code:
 def test_a_file_without_the_right_weights_is_refused(tmp_path, write, cause):
     write(tmp_path / "weights.bin")
     with pytest.raises(InputError, match=cause):
-        plot2d.resnet18(weights=tmp_path / "weights.bin")
+        imagenet.resnet18(weights=tmp_path / "weights.bin")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from ictalink_train.models import plot2d
+from ictalink_train.models import imagenet
 from ictalink_train.papers.emami import backbones
 from ictalink_train.papers.emami import experiments as emami
 from ictalink_train.papers.emami import tables as emami_tables
@@ -87,7 +87,7 @@ def test_a_network_that_always_fires_is_called_unreliable(tmp_path, reproduce, m
 
 @pytest.mark.parametrize("size", ["reduced", "paper"])
 def test_an_imagenet_backbone_starts_from_the_given_weights(tmp_path, monkeypatch, size):
-    source = plot2d.resnet18().eval()
+    source = imagenet.resnet18().eval()
     torch.save(source.state_dict(), tmp_path / "resnet.pth")
     options = replace(OPTIONS, size=size, backbone="resnet18", weights=str(tmp_path / "resnet.pth"))
     backbone = backbones.build_backbone(options)

@@ -12,7 +12,7 @@ from edge_runtime import InputError
 from edge_runtime.features.plots import draw_page, filtered
 from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.loop import as_batch, seeded
-from ictalink_train.models import plot2d
+from ictalink_train.models import imagenet, plot2d
 from ictalink_train.models.contract import Shape
 from ictalink_train.papers.methods.classifier import Array, ClassifierTrainer, Encoding, Schedule
 from ictalink_train.papers.methods.findings import Options
@@ -23,8 +23,8 @@ PAPER_SCHEDULE = Schedule(1e-5, 40, epochs=50, keep_best=True)
 
 _SMALL = "small"
 _IMAGENET = {
-    "resnet18": (plot2d.resnet18, "timm/resnet18.a1_in1k"),
-    "vgg16": (plot2d.vgg16, "timm/vgg16.tv_in1k"),
+    "resnet18": (imagenet.resnet18, "timm/resnet18.a1_in1k"),
+    "vgg16": (imagenet.vgg16, "timm/vgg16.tv_in1k"),
 }
 
 
@@ -53,9 +53,8 @@ def choose(options: Options) -> Options:
 
 def page(window: Array) -> Array:
     """224 × 224 pixels in one plane, with ink up to 255."""
-    return np.asarray(255 * draw_page(filtered(window, mains_hz=(50, 60))) + 0.5, np.uint8)[
-        ..., None
-    ]
+    ink = draw_page(filtered(window, mains_hz=(50, 60)))
+    return np.asarray(255 * ink[..., None] + 0.5, np.uint8)
 
 
 def build_backbone(options: Options) -> Backbone:

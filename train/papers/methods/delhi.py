@@ -55,10 +55,8 @@ def read_segments(path: Path) -> list[Segment]:
         match = _NAME.fullmatch(Path(name).name)
         assert match
         segment = Segment(match[1].lower(), int(match[2]), _samples_uv(f"{name} in {path}", data))
-        if (
-            segments.setdefault((STAGES.index(segment.stage), segment.number), segment)
-            is not segment
-        ):
+        place = STAGES.index(segment.stage), segment.number
+        if segments.setdefault(place, segment) is not segment:
             raise InputError(
                 f"{path} holds {match[0]} twice, so a copy could be trained on and tested.\n"
                 "Name a folder that holds each segment once."
