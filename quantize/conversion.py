@@ -65,7 +65,7 @@ def compare_scores(
     """Score the finished bundle beside the float network: on `test`, else on training windows."""
     spec, examples = checkpoint.spec, checkpoint.examples
     if test:
-        examples, _ = draw_examples(test, spec.front_end, per_class=_COMPARED_PER_CLASS, seed=0)
+        examples = draw_examples(test, spec.front_end, per_class=_COMPARED_PER_CLASS, seed=0)
     threshold = spec.rule.threshold
     source = "test records" if test else "training records"
     log.info("Float against int8 on %d windows of the %s:", len(examples.labels), source)

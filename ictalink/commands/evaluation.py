@@ -22,6 +22,7 @@ from ictalink.commands.options import (
 )
 from ictalink.declaration import Option, StrPath, command
 from ictalink.version import __version__
+from ictalink_train.papers.schema import ReproductionReport
 
 log = logging.getLogger("ictalink")
 
@@ -134,7 +135,7 @@ def evaluate(
     return report
 
 
-def _reproduction_text(report: dict[str, Any], out: StrPath) -> str:
+def _reproduction_text(report: ReproductionReport, out: StrPath) -> str:
     from hil_tests.report.reproduction_page import console_text
 
     return f"\n{console_text(report)}\n\n{options.report_line(out)}"
@@ -170,7 +171,7 @@ def reproduce(
     ] = None,
     seed: options.Seed = 0,
     device: options.TrainingDevice = "cpu",
-) -> dict[str, Any]:
+) -> ReproductionReport:
     """Run a paper's experiments, beside its own figures.
 
     Only those that `data` supports are run. Returns the report.

@@ -19,6 +19,7 @@ from ictalink.commands.options import (
     whole_number,
 )
 from ictalink.declaration import Option, StrPath, command
+from ictalink_train.scoring.schema import FineTuning, Quantization
 
 if TYPE_CHECKING:
     from ictalink_train.data.records import Recording
@@ -49,7 +50,7 @@ def train(
     cache: options.Cache = None,
     seed: options.Seed = 0,
     device: options.TrainingDevice = "cpu",
-) -> dict[str, Any] | None:
+) -> FineTuning | None:
     """Train a float model, or fine-tune one.
 
     With `from_checkpoint` it returns the scores of the old and the new.
@@ -95,7 +96,7 @@ def quantize(
         int, Option("a device that trusts a key refuses a lower one", "N", whole_number(0, 2**53))
     ] = 0,
     device: options.TrainingDevice = "cpu",
-) -> dict[str, Any]:
+) -> Quantization:
     """Turn a checkpoint into an int8 bundle.
 
     Returns the float and the int8 window scores.

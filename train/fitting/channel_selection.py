@@ -17,7 +17,7 @@ from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.splits import Split
 from ictalink_train.models import compact
 
-_EXAMPLES_PER_CLASS = 3000
+_PER_CLASS = 3000
 _ELECTRODE_COST = 0.02  # A new electrode must lower the loss by this share to be worth wearing.
 _INVERSE_PENALTY = 0.01
 # The other side of the head shows what is muscle or sleep, and sees a seizure that starts there.
@@ -44,13 +44,8 @@ def narrow(split: Split, store: FeatureStore, seed: int) -> Split:
 def _pick(split: Split, count: int, store: FeatureStore, seed: int) -> list[str]:
     """Add what lowers a linear model's loss most: a channel at a time, or one with its mirror."""
     channels = split.channels
-    examples, _ = draw_examples(
-        split.train,
-        FrontEndSpec(channels, compact.BANDS),
-        per_class=_EXAMPLES_PER_CLASS,
-        seed=seed,
-        store=store,
-    )
+    spec = FrontEndSpec(channels, compact.BANDS)
+    examples = draw_examples(split.train, spec, per_class=_PER_CLASS, seed=seed, store=store)
     features, labels = examples.scaling()(examples.features), examples.labels
 
     @functools.cache

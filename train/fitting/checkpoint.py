@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -13,6 +12,7 @@ from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
 from edge_runtime.system.formats import Format
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.models import find_model
+from ictalink_train.scoring.schema import Scores
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class _TestRecords:
 
 @dataclass(frozen=True, kw_only=True)
 class _Manifest(DetectorManifest):
-    validation: dict[str, Any] | None
+    validation: Scores | None
     test: _TestRecords
 
 
@@ -38,7 +38,7 @@ class Checkpoint:
     spec: DetectorSpec
     network: nn.Sequential
     examples: Examples
-    validation: dict[str, Any] | None
+    validation: Scores | None
     data_path: str
     test_records: tuple[str, ...]
     data_rate_hz: float | None = None
@@ -47,9 +47,7 @@ class Checkpoint:
         test = _TestRecords(self.data_path, self.test_records, self.data_rate_hz)
         manifest = self.spec.extended(_Manifest, validation=self.validation, test=test)
         arrays = {f"weights/{name}": w.numpy() for name, w in self.network.state_dict().items()}
-        arrays |= {
-            f"examples/{name}": a for name, a in vars(self.examples).items() if a is not None
-        }
+        arrays |= {f"examples/{n}": a for n, a in vars(self.examples).items() if a is not None}
         members = {f"{name}.npy": pack_array(np.ascontiguousarray(a)) for name, a in arrays.items()}
         return CHECKPOINT.pack(manifest, {**self.spec.members(), **members})
 

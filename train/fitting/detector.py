@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from ictalink_train.fitting.splits import Split, validation_folds
 from ictalink_train.models import find_model
 from ictalink_train.scoring.calibration import choose_rule
 from ictalink_train.scoring.prediction import Prediction, score_predictions
+from ictalink_train.scoring.schema import Scores
 from ictalink_train.scoring.scorer import background_s, window_text
 
 FOLDS = 3
@@ -128,14 +128,14 @@ def calibrate(predictions: Sequence[Prediction], false_alarms_per_day: float) ->
     return rule
 
 
-def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> dict[str, Any]:
+def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> Scores:
     scores = score_predictions(predictions, rule)
     events, windows = scores["events"], window_text(scores["windows"])
     log.info(
         "Validation, on records held out in turn: %d of %d seizures, %d false alarm(s); %s.",
         *(events["detected"], events["seizures"], events["false_alarms"], windows),
     )
-    return {**scores}
+    return scores
 
 
 def provenance(split: Split, seed: int) -> Provenance:
@@ -151,11 +151,7 @@ def provenance(split: Split, seed: int) -> Provenance:
 
 
 def make_checkpoint(
-    spec: DetectorSpec,
-    fitted: Fitted,
-    validation: dict[str, Any] | None,
-    split: Split,
-    data_path: Path,
+    spec: DetectorSpec, fitted: Fitted, validation: Scores | None, split: Split, data_path: Path
 ) -> Checkpoint:
     rng = np.random.default_rng(spec.training.seed)
     samples = [examples.sample(_STORED_PER_CLASS, rng) for examples in fitted.examples]

@@ -70,28 +70,25 @@ def draw_examples(
     seed: int,
     store: FeatureStore | None = None,
     preictal_s: int = 0,
-) -> tuple[Examples, NDArray[np.intp]]:
-    """Examples from the recordings, and for each the index of its recording."""
-    parts = stages_of(recordings, preictal_s)
-    stages = np.concatenate(parts)
-    sources = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+) -> Examples:
+    """At most `per_class` usable seconds of each class, drawn at random."""
+    stages = np.concatenate(stages_of(recordings, preictal_s))
     usable = np.concatenate([recording.usable_windows() for recording in recordings])
     chosen = np.zeros_like(usable)
     chosen[usable] = _choose_per_class(stages[usable], per_class, np.random.default_rng(seed))
-    masks = np.split(chosen, np.cumsum([len(part) for part in parts[:-1]], dtype=int))
-    examples = gather_examples(recordings, masks, spec, store or FeatureStore(), preictal_s)
-    return examples, sources[chosen]
+    return gather_examples(recordings, chosen, spec, store or FeatureStore(), preictal_s)
 
 
 def gather_examples(
     recordings: Sequence[Recording],
-    masks: Sequence[NDArray[np.bool_]],
+    chosen: NDArray[np.bool_],
     spec: FrontEndSpec,
     store: FeatureStore,
     preictal_s: int = 0,
 ) -> Examples:
-    """The seconds that each recording's mask picks."""
-    stages = np.concatenate(stages_of(recordings, preictal_s))[np.concatenate(masks)]
+    """`chosen` has a flag for every second of the recordings, one recording after the other."""
+    masks = np.split(chosen, np.cumsum([r.seconds for r in recordings[:-1]], dtype=int))
+    stages = np.concatenate(stages_of(recordings, preictal_s))[chosen]
     features, kept = np.empty((len(stages), *spec.shape), np.float16), 0
     with progress_bar("features", len(recordings), "record") as bar:
         for recording, mask in zip(recordings, masks, strict=True):

@@ -65,9 +65,6 @@ class FeatureStore:
         rows = [stored.channels.index(channel) for channel in spec.channels]
         return Features(self._frames(recording, stored), rows, spec)
 
-    def of(self, channels: tuple[str, ...]) -> "FeatureStore":
-        return replace(self, channels=channels)
-
     def _frames(self, recording: Recording, spec: FrontEndSpec) -> NDArray[np.float16]:
         if self.folder is None:
             return _compute(recording, spec)

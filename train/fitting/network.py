@@ -47,7 +47,7 @@ class NetworkTrainer:
     preictal_s: int = 0
 
     def learn(self, recordings: Sequence[Recording], description: str) -> Fitted:
-        examples, _ = draw_examples(
+        examples = draw_examples(
             recordings,
             self.spec,
             per_class=_EXAMPLES_PER_CLASS,
@@ -55,7 +55,7 @@ class NetworkTrainer:
             store=self.store,
             preictal_s=self.preictal_s,
         )
-        marked = [_marked_false(recording) for recording in recordings]
+        marked = np.concatenate([_marked_false(recording) for recording in recordings])
         with seeded(self.seed, threads=self.model.recipe.threads):
             if self.start is None:
                 network, scaling = self.model.build(self.spec.shape), examples.scaling()
@@ -63,7 +63,7 @@ class NetworkTrainer:
             else:  # The checkpoint's own examples keep the network from forgetting them.
                 network, scaling = copy.deepcopy(self.start.network), self.start.spec.scaling
                 sets = [examples, self.start.examples]
-            if any(mask.any() for mask in marked):
+            if marked.any():
                 sets.append(self._negatives(recordings, marked))
             fitted = Fitted(network, scaling, tuple(sets))
             self._fit(fitted, description, pace=1 if self.start is None else 0.5)
@@ -103,7 +103,7 @@ class NetworkTrainer:
             device=self.device,
         )
 
-    def _hardest(self, fitted: Fitted, recordings: Sequence[Recording]) -> list[NDArray[np.bool_]]:
+    def _hardest(self, fitted: Fitted, recordings: Sequence[Recording]) -> NDArray[np.bool_]:
         """The seconds that look most like a seizure, among those far from any."""
         values = [
             np.where(background_windows(r), prediction.probabilities, -1)
@@ -113,12 +113,10 @@ class NetworkTrainer:
         count = min(int(_MINED_SHARE * np.sum(everything >= 0)), _MINED_AT_MOST)
         chosen = np.zeros(len(everything), dtype=bool)
         chosen[np.argsort(-everything, kind="stable")[:count]] = True
-        return np.split(chosen, np.cumsum([len(part) for part in values[:-1]], dtype=int))
+        return chosen
 
-    def _negatives(
-        self, recordings: Sequence[Recording], masks: Sequence[NDArray[np.bool_]]
-    ) -> Examples:
-        examples = gather_examples(recordings, masks, self.spec, self.store, self.preictal_s)
+    def _negatives(self, recordings: Sequence[Recording], chosen: NDArray[np.bool_]) -> Examples:
+        examples = gather_examples(recordings, chosen, self.spec, self.store, self.preictal_s)
         return examples.sample(_MINED_AT_MOST, np.random.default_rng(self.seed))
 
 

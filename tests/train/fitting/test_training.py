@@ -79,10 +79,12 @@ def test_the_networks_have_their_papers_layers():
 def test_examples_are_capped_per_class_and_keep_their_labels(tmp_path):
     split = split_of(write_patient(tmp_path / "p", RECORDS))
     spec = FrontEndSpec(split.channels, find_model("zhou").transform)
-    examples, sources = draw_examples(split.train, spec, per_class=25, seed=0)
+    examples = draw_examples(split.train, spec, per_class=25, seed=0)
     assert np.bincount(examples.labels).tolist() == [25, 25]
     assert np.array_equal(examples.features[:, 0, 3, 0] > np.log(100), examples.labels)
-    assert set(sources[examples.labels]) == {0, 1}
+    drawn = {window.tobytes() for window in examples.features[examples.labels]}
+    frames = [FeatureStore().open(recording, spec).frames for recording in split.train]
+    assert [any(x.tobytes() in drawn for x in own) for own in frames] == [True, True, False]
 
 
 def test_folds_hold_out_whole_records_and_spread_the_seizures(tmp_path):
