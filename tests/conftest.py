@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
 from contextlib import closing
 from importlib.util import find_spec
@@ -12,6 +13,8 @@ from playwright.sync_api import sync_playwright
 
 from edge_runtime.bundle.file import BundleFile
 from tests.rig import ROOT, Cable, device_process, ictalink
+
+LAST_RELEASE = "e349532"
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -55,6 +58,24 @@ def job(tmp_path_factory):
 def small():
     """A released bundle of two channels, for tests that need no training."""
     return BundleFile.read(ROOT / "tests/released/2/compact.ictal")
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """The last release, from the history: its `command`, and `python(code)` with it on the path."""
+    folder = tmp_path_factory.mktemp("released")
+    archive = subprocess.run(["git", "archive", LAST_RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        absent(f"this clone's history lacks {LAST_RELEASE}")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    python, command = folder / "python", folder / "command"
+    start = f'#!/bin/sh\nPYTHONPATH="{folder}" PYTHONSAFEPATH=1 exec "{sys.executable}"'
+    for script, words in ((python, ""), (command, "-m ictalink")):
+        script.write_text(f'{start} {words} "$@"')
+        script.chmod(0o755)
+    return SimpleNamespace(
+        command=str(command), python=lambda code: ictalink("-c", code, command=python)
+    )
 
 
 @pytest.fixture(autouse=True)

@@ -1,14 +1,14 @@
 """What a kit says about itself: its manifest and its checksums."""
 
 import hashlib
-import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
+from edge_runtime.system.formats import Format, FormatError
 from firmware_bridge.errors import InputError
-from ictalink.provisioning.boards import Board, System
+from ictalink.provisioning.boards import Board
 
-FORMAT = "ictalink-kit/1"
+FORMAT = Format("kit", 1)
 MANIFEST = "manifest.json"
 CHECKSUMS = "SHA256SUMS"
 WHEELS = "wheels"
@@ -37,7 +37,10 @@ class Worn:
 
 @dataclass(frozen=True)
 class Manifest:
-    """`wheels` holds the file names for each system. `installer` is the wheel of pip."""
+    """`wheels` holds the file names for each system. `installer` is the wheel of pip.
+
+    An earlier kit reads the installed manifest when it is rolled back to, and refuses a new field.
+    """
 
     version: str
     board: Board
@@ -48,9 +51,6 @@ class Manifest:
     installer: str
     wheels: dict[str, list[str]]
     worn: Worn | None = None
-
-    def text(self) -> str:
-        return json.dumps({"format": FORMAT, **asdict(self)}, indent=2) + "\n"
 
     def files(self) -> set[str]:
         """Each file that an install reads."""
@@ -63,15 +63,8 @@ class Manifest:
     @classmethod
     def read(cls, kit: Path) -> "Manifest":
         try:
-            fields = json.loads((kit / MANIFEST).read_bytes())
-            if (found := fields.pop("format")) != FORMAT:
-                raise ValueError(f"its format is {found}")
-            board = fields["board"]
-            board["systems"] = tuple(System(**system) for system in board["systems"])
-            board["groups"] = tuple(board["groups"])
-            fields["worn"] = Worn(**fields["worn"]) if fields.get("worn") else None
-            return cls(**{**fields, "board": Board(**board), "links": tuple(fields["links"])})
-        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+            return FORMAT.loads((kit / MANIFEST).read_bytes(), cls)
+        except (OSError, FormatError) as error:
             raise InputError(
                 f"{kit / MANIFEST} is no {FORMAT} manifest ({error}).\n"
                 "Build the kit again with `ictalink provision`."

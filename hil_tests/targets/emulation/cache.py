@@ -7,13 +7,14 @@ import tempfile
 from pathlib import Path
 
 from edge_runtime.system.files import writing
+from edge_runtime.system.formats import Format
 from firmware_bridge.errors import InputError
 from hil_tests.targets.emulation.machines import PYTHON, Machine, machine_named
 from hil_tests.targets.emulation.requirements import PACKAGES, SOURCE, requirements
 from hil_tests.targets.emulation.sysroot import write_launcher
 
 MARKER = "ready.json"
-_FORMAT = "ictalink-emulator/1"
+_FORMAT = Format("emulator", 1)
 
 
 def emulated_python(name: str) -> Path:
@@ -36,7 +37,8 @@ def target_folder(machine: Machine) -> Path:
 def recipe(machine: Machine) -> bytes:
     """The marker's content. It names the folder because the launchers hold absolute paths."""
     folder = str(target_folder(machine))
-    fields = {"format": _FORMAT, "folder": folder, "requirements": requirements(machine)}
+    needs = [name + versions for name, versions in requirements(machine).items()]
+    fields = {"format": str(_FORMAT), "folder": folder, "requirements": needs}
     return json.dumps(fields, indent=2).encode()
 
 

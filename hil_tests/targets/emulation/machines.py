@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from firmware_bridge.errors import InputError
 
 DEBIAN_RELEASE = "bookworm"
-GLIBC_MINOR = 36
+GLIBC = "2.36"
 PYTHON_VERSION = "3.11"
 PYTHON = f"python{PYTHON_VERSION}"
 

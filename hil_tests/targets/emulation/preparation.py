@@ -21,7 +21,7 @@ from hil_tests.targets.emulation.cache import (
 )
 from hil_tests.targets.emulation.debian import require_apt
 from hil_tests.targets.emulation.machines import (
-    GLIBC_MINOR,
+    GLIBC,
     PYTHON,
     PYTHON_VERSION,
     TARGETS,
@@ -29,7 +29,7 @@ from hil_tests.targets.emulation.machines import (
     machine_named,
 )
 from hil_tests.targets.emulation.programs import run_program
-from hil_tests.targets.emulation.requirements import project_name, requirements
+from hil_tests.targets.emulation.requirements import pip_tags, requirements
 from hil_tests.targets.emulation.sysroot import build_root, provide_qemu
 
 log = logging.getLogger("ictalink")
@@ -95,11 +95,9 @@ def _build(machine: Machine, folder: Path) -> None:
 
 
 def _install_wheels(machine: Machine, site: Path) -> None:
-    wanted = [r for r in requirements(machine) if project_name(r) not in machine.from_debian]
-    tags = [f"manylinux_2_{minor}" for minor in range(GLIBC_MINOR, 16, -1)] + ["manylinux2014"]
-    options = [f"--platform={tag}_{machine.machine}" for tag in tags]
-    options += [f"--python-version={PYTHON_VERSION}", "--implementation=cp", "--only-binary=:all:"]
-    options += [f"--target={site}", "--no-user", "--no-compile", "--no-input", "--quiet"]
+    wanted = [n + v for n, v in requirements(machine).items() if n not in machine.from_debian]
+    options = pip_tags(machine.machine, PYTHON_VERSION, GLIBC)
+    options += [f"--target={site}", "--no-user", "--no-compile", "--quiet"]
     if machine.from_debian:
         options.append("--no-deps")  # pip would look for a numpy wheel, and there is none.
     run_program(

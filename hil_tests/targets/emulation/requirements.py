@@ -1,9 +1,12 @@
-"""What Ictalink requires on an emulated machine. pip would read the markers as the host."""
+"""What Ictalink requires on another machine, and how pip is asked for that machine's wheels."""
 
-import re
 import sys
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from firmware_bridge.errors import InputError
 from hil_tests.targets.emulation.machines import PYTHON_VERSION, Machine
@@ -15,54 +18,71 @@ PACKAGES = (
 SOURCE = Path(__file__).resolve().parents[3]
 """The folder that holds Ictalink's packages: a clone, or site-packages."""
 
-_CONDITION = re.compile(r"""(platform_machine|python_version|extra)\s*(==|!=)\s*["'](.*?)["']""")
+_OLDEST_GLIBC_MINOR = 17
 
 
-def requirements(machine: Machine) -> list[str]:
-    """Without markers, and spelled alike whether they come from a clone or from a wheel."""
-    lines = (line.partition(";") for line in _declared())
-    return sorted({_normal(text) for text, _, marker in lines if _applies(marker, machine)})
+def requirements(machine: Machine) -> dict[str, str]:
+    """The versions that will do of each project, alike from a clone and from a wheel."""
+    wanted: dict[str, str] = {}
+    for need in sorted(map(Requirement, declared()[0]), key=lambda need: need.name.lower()):
+        if applies(need, machine.machine, PYTHON_VERSION, machine.extras):
+            name = canonicalize_name(need.name)
+            wanted[name] = str(need.specifier & wanted.get(name, ""))
+    return wanted
 
 
-def project_name(requirement: str) -> str:
-    return re.split(r"[<>=!~]", requirement)[0]
-
-
-def _declared() -> list[str]:
+def declared() -> tuple[list[str], list[str]]:
+    """Ictalink's requirements, as a wheel's metadata gives them, and the names of its extras."""
     # An editable install's metadata stays as it was on the day of the install.
     if sys.version_info >= (3, 11) and (SOURCE / "pyproject.toml").is_file():
         import tomllib
 
         project = tomllib.loads((SOURCE / "pyproject.toml").read_text("utf-8")).get("project", {})
         if project.get("name") == "ictalink":
-            return project["dependencies"] + [  # type: ignore[no-any-return]
-                f"{line}{' and' if ';' in line else ';'} extra == '{extra}'"
-                for extra, lines in project["optional-dependencies"].items()
-                for line in lines
-            ]
+            lines, extras = project["dependencies"], project["optional-dependencies"]
+            for extra, needs in extras.items():
+                for name, _, marker in (need.partition(";") for need in needs):
+                    also = f"({marker.strip()}) and " if marker else ""
+                    lines.append(f"{name}; {also}extra == '{extra}'")
+            return lines, list(extras)
+    installed = installed_distribution()
+    return installed.requires or [], installed.metadata.get_all("Provides-Extra") or []
+
+
+def installed_distribution() -> metadata.Distribution:
     try:
-        return metadata.requires("ictalink") or []
+        return metadata.distribution("ictalink")
     except metadata.PackageNotFoundError as error:
         raise InputError(
-            "Ictalink is not installed, so its requirements are unknown.\nInstall it with pip."
+            "Ictalink runs without being installed, so its requirements are unknown.\n"
+            "Run `pip install .` in the clone."
         ) from error
 
 
-def _applies(marker: str, machine: Machine) -> bool:
-    facts = {"platform_machine": (machine.machine,), "extra": machine.extras}
-    facts["python_version"] = (PYTHON_VERSION,)
-    conditions = [_CONDITION.fullmatch(part.strip()) for part in marker.split(" and ") if part]
-    if not all((c[3] in facts[c[1]]) == (c[2] == "==") for c in conditions if c):
-        return False
-    if not all(conditions):
-        raise InputError(
-            f"the emulator cannot judge the requirement marker `{marker.strip()}`.\n"
-            "Use only platform_machine, python_version and extra, with == or !=, joined by `and`."
-        )
-    return True
+def applies(need: Requirement, machine: str, python: str, extras: Iterable[str]) -> bool:
+    """Whether its marker holds on Linux, with that processor, CPython and extras."""
+    facts = {
+        "implementation_name": "cpython",
+        "implementation_version": python,
+        "os_name": "posix",
+        "platform_machine": machine,
+        "platform_python_implementation": "CPython",
+        "platform_system": "Linux",
+        "python_full_version": python,
+        "python_version": ".".join(python.split(".")[:2]),
+        "sys_platform": "linux",
+    }
+    marker = need.marker
+    return marker is None or any(marker.evaluate(facts | {"extra": e}) for e in ("", *extras))
 
 
-def _normal(requirement: str) -> str:
-    requirement = requirement.replace(" ", "")
-    name = project_name(requirement)
-    return name.lower().replace("_", "-") + ",".join(sorted(requirement[len(name) :].split(",")))
+def pip_tags(machine: str, python: str, glibc: str) -> list[str]:
+    """The options with which pip takes only wheels that run on that system."""
+    minors = range(int(glibc.split(".")[1]), _OLDEST_GLIBC_MINOR - 1, -1)
+    platforms = [*(f"manylinux_2_{minor}" for minor in minors), "manylinux2014", "linux"]
+    return [
+        *("--disable-pip-version-check", "--no-input", "--only-binary=:all:"),
+        *("--implementation=cp", f"--python-version={python}"),
+        f"--abi=cp{''.join(python.split('.')[:2])}",
+        *(f"--platform={platform}_{machine}" for platform in platforms),
+    ]

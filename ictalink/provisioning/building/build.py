@@ -5,7 +5,6 @@ import re
 import shlex
 import tempfile
 from collections.abc import Sequence
-from importlib.resources import files
 from pathlib import Path
 
 from edge_runtime.bundle.file import BundleFile
@@ -16,11 +15,12 @@ from edge_runtime.wearing.settings import WornSettings
 from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.signing import read_public_key
 from firmware_bridge.transport.link import DEFAULT_BAUD
+from hil_tests.targets.emulation.requirements import installed_distribution
 from ictalink.provisioning import manifest as names
 from ictalink.provisioning.boards import Board, System, choose_board
 from ictalink.provisioning.building.destination import drafted, require_replaceable
 from ictalink.provisioning.building.download import download
-from ictalink.provisioning.building.own_wheel import installed_distribution, write_own_wheel
+from ictalink.provisioning.building.own_wheel import write_own_wheel
 from ictalink.provisioning.building.wearing import describe, pin_library, with_groups
 from ictalink.provisioning.building.wheels import gather, sort_added_wheels
 from ictalink.provisioning.layout import Layout
@@ -28,6 +28,7 @@ from ictalink.provisioning.manifest import Manifest, Worn, checksum_lines
 from ictalink.provisioning.self_test import require_inputs
 from ictalink.provisioning.unit import unit_text
 
+_HERE = Path(__file__).parent
 _log = logging.getLogger("ictalink")
 
 
@@ -98,11 +99,7 @@ def _require_port(option: str, port: str, example: str) -> None:
 
 def _bundle_file(path: Path | None, setup: WornSettings | None) -> dict[str, bytes]:
     if path is None:
-        return {
-            names.TEST_BUNDLE: files("ictalink.provisioning.building")
-            .joinpath(names.TEST_BUNDLE)
-            .read_bytes()
-        }
+        return {names.TEST_BUNDLE: (_HERE / names.TEST_BUNDLE).read_bytes()}
     file = BundleFile.read(path)
     LoadedModel(file, choose_engine())
     if setup is not None:
@@ -147,12 +144,12 @@ def _texts(manifest: Manifest, own_wheel: str) -> dict[str, bytes]:
         "SYSTEMS": _systems_text(board),
         "WHEEL": own_wheel,
     }
-    template = files("ictalink.provisioning.building").joinpath("install.sh").read_text("utf-8")
+    template = (_HERE / "install.sh").read_text("utf-8")
     return {
         "install.sh": re.sub(
             "@([A-Z]+)@", lambda at: shlex.quote(values[at[1]]), template
         ).encode(),
-        names.MANIFEST: manifest.text().encode(),
+        names.MANIFEST: names.FORMAT.dumps(manifest, indent=2) + b"\n",
         names.UNIT: unit_text(manifest, Layout()).encode(),
     }
 

@@ -2,29 +2,21 @@
 
 import base64
 import hashlib
-import sys
 import zipfile
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
-from firmware_bridge.errors import InputError
-from hil_tests.targets.emulation.requirements import PACKAGES, SOURCE
+from hil_tests.targets.emulation.requirements import (
+    PACKAGES,
+    SOURCE,
+    declared,
+    installed_distribution,
+)
 from ictalink.provisioning.manifest import TEST_BUNDLE
 
 # A clone may hold recordings, keys and an editor's backups too. None of them may reach a kit.
 _SUFFIXES = (".py", ".typed", ".html", ".css", ".js", ".sh", ".service")
 _WHEEL = "Wheel-Version: 1.0\nGenerator: ictalink\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
-
-
-def installed_distribution() -> metadata.Distribution:
-    try:
-        return metadata.distribution("ictalink")
-    except metadata.PackageNotFoundError as error:
-        raise InputError(
-            "Ictalink runs without being installed, so its requirements are unknown.\n"
-            "Run `pip install .` in the clone."
-        ) from error
 
 
 def write_own_wheel(folder: Path) -> Path:
@@ -49,31 +41,12 @@ def write_own_wheel(folder: Path) -> Path:
 
 
 def _metadata(distribution: metadata.Distribution) -> str:
-    """An editable install's metadata is as old as the install, so a clone's own file counts."""
     head, _, description = (distribution.read_text("METADATA") or "").partition("\n\n")
-    if fields := _requirements_of_clone():
-        stale = ("Requires-Dist:", "Provides-Extra:")
-        head = "\n".join(
-            [line for line in head.splitlines() if not line.startswith(stale)] + fields
-        )
-    return f"{head}\n\n{description}"
-
-
-def _requirements_of_clone() -> list[str]:
-    project: dict[str, Any] = {}
-    if sys.version_info >= (3, 11) and (SOURCE / "pyproject.toml").is_file():
-        import tomllib
-
-        project = tomllib.loads((SOURCE / "pyproject.toml").read_text("utf-8")).get("project", {})
-    if project.get("name") != "ictalink":
-        return []
-    fields = [f"Requires-Dist: {line}" for line in project["dependencies"]]
-    for extra, lines in project["optional-dependencies"].items():
-        fields.append(f"Provides-Extra: {extra}")
-        for name, _, marker in (line.partition(";") for line in lines):
-            also = f"({marker.strip()}) and " if marker else ""
-            fields.append(f"Requires-Dist: {name}; {also}extra == '{extra}'")
-    return fields
+    needs, extras = declared()
+    stale = ("Requires-Dist:", "Provides-Extra:")
+    lines = [line for line in head.splitlines() if not line.startswith(stale)]
+    lines += [f"Requires-Dist: {n}" for n in needs] + [f"Provides-Extra: {e}" for e in extras]
+    return "\n".join([*lines, "", description])
 
 
 def _sources() -> dict[str, bytes]:

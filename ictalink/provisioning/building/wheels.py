@@ -3,19 +3,17 @@
 import logging
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
+
+from packaging.version import Version
 
 from firmware_bridge.errors import InputError
 from ictalink.provisioning.boards import Board, System
-from ictalink.provisioning.building.download import ConflictError, download, misfit
+from ictalink.provisioning.building.download import download, misfit, project, versions_wanted
 
 _log = logging.getLogger("ictalink")
-_GPU = "onnxruntime_gpu"
-
-
-def project(wheel: Path) -> str:
-    return re.sub(r"[._]+", "_", wheel.name.partition("-")[0].lower())
+_GPU = "onnxruntime-gpu"
+_LAST_NUMPY_1 = "1.26.4"
 
 
 def sort_added_wheels(folder: Path | None, board: Board) -> dict[System, list[Path]]:
@@ -47,16 +45,17 @@ def gather(
     alerts: bool = False,
     more: Sequence[str] = (),
 ) -> list[Path]:
-    """Ictalink, the added wheels, and all that they need. Ictalink is never asked for by name."""
+    """Ictalink, the added wheels, and all that they need."""
     has_gpu = _GPU in map(project, added)
     extras = ",".join(["onnx"] * (onnx and not has_gpu) + ["alerts"] * alerts)
-    requirements = [f"{own}[{extras}]" if extras else str(own), *map(str, added), *more]
+    needs, given = [f"ictalink[{extras}]", *map(project, added), *more], [own, *added]
     # A GPU build may have been compiled against numpy 1 without saying so, and then cannot load
     # under numpy 2. One compiled against numpy 2 loads under both.
-    if has_gpu and tuple(map(int, system.python_series.split("."))) < (3, 13):
-        with suppress(ConflictError):
-            return download([*requirements, "numpy<2"], system, folder)
-    return download(requirements, system, folder)
+    if has_gpu and Version(system.python) < Version("3.13") and "numpy" not in map(project, added):
+        wanted = versions_wanted(needs, {project(wheel): wheel for wheel in given}, system)
+        if _LAST_NUMPY_1 in wanted["numpy"]:
+            given += download(["numpy<2"], system, folder)
+    return download(needs, system, folder, given)
 
 
 def _wheels_in(folder: Path) -> list[Path]:
@@ -72,6 +71,6 @@ def _wheels_in(folder: Path) -> list[Path]:
             )
     if {_GPU, "onnxruntime"} <= set(map(project, wheels)):
         raise InputError(
-            f"{folder} has onnxruntime and {_GPU}, which overwrite each other.\nKeep one of them."
+            f"{folder} has onnxruntime and its GPU build, which overwrite each other.\nKeep one."
         )
     return wheels

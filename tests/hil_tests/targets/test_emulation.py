@@ -15,7 +15,7 @@ from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import InputError
 from hil_tests.targets.emulation import TARGETS, bare_python, emulated_python
 from hil_tests.targets.emulation.cache import PACKAGES
-from hil_tests.targets.emulation.requirements import project_name, requirements
+from hil_tests.targets.emulation.requirements import requirements
 from tests.conftest import absent
 from tests.rig import COMMAND, ROOT, ictalink
 
@@ -131,7 +131,7 @@ def test_a_second_set_up_needs_neither_apt_nor_the_network(target):
 
 
 def test_each_machine_gets_its_own_engine_and_no_training_library():
-    wide, narrow = (set(map(project_name, requirements(machine))) for machine in TARGETS.values())
+    wide, narrow = (set(requirements(machine)) for machine in TARGETS.values())
     assert wide - narrow == {"ai-edge-litert", "onnxruntime"}
     assert narrow - wide == {"tflite-runtime"}
     assert {"cryptography", "numpy", "pyserial"} <= wide and "torch" not in wide

@@ -27,12 +27,13 @@ from edge_runtime.bundle.file import BundleFile
 from edge_runtime.wearing.settings import WornSettings
 from firmware_bridge.errors import InputError
 from hil_tests.targets.emulation import TARGETS, bare_python
-from hil_tests.targets.emulation.requirements import project_name, requirements
+from hil_tests.targets.emulation.requirements import requirements
 from ictalink import provision
 from ictalink.provisioning.boards import BOARDS, Board, System
 from ictalink.provisioning.building import build
 from ictalink.provisioning.building.build import build_kit
 from ictalink.provisioning.building.destination import drafted
+from ictalink.provisioning.building.download import download
 from ictalink.provisioning.building.own_wheel import PACKAGES, write_own_wheel
 from ictalink.provisioning.building.wearing import describe
 from ictalink.provisioning.building.wheels import gather, project, sort_added_wheels
@@ -41,7 +42,9 @@ from ictalink.provisioning.manifest import Manifest, checksum_lines
 from ictalink.provisioning.unit import unit_text
 from tests.conftest import absent
 from tests.edge_runtime.wearing.carer import TOKEN, Carer, until
-from tests.rig import ROOT, Cable, ictalink
+from tests.rig import ROOT, Cable, ictalink, status
+
+pytestmark = pytest.mark.slow
 
 BUNDLE = ROOT / "tests/released/2/compact.ictal"
 STATE = ROOT / "tests/released/1/state"
@@ -100,7 +103,7 @@ def build_for_host(out, pip, **options):
 
     def borrow(own, *_, folder, **__):
         needs = requirements(replace(TARGETS["qemu-aarch64"], extras=()))
-        names = [project_name(line).replace("-", "_") for line in needs]
+        names = [name.replace("-", "_") for name in needs]
         wheels = [write_wheel(folder, n, metadata.version(n), "py3-none-any") for n in names]
         with zipfile.ZipFile(wheels[0], "a") as wheel:
             wheel.writestr("borrowed.pth", sysconfig.get_path("purelib"))
@@ -220,12 +223,12 @@ def test_the_pi4_kit_installs_offline_on_arm_and_its_unit_starts_a_device(
             try:
                 while b"READY=1" not in systemd.recv(4096):
                     pass
-                status = json.loads(ictalink("status", "--port", cable.host_port, "--json").stdout)
+                found = json.loads(ictalink("status", "--port", cable.host_port, "--json").stdout)
             finally:
                 device.terminate()
-    assert status["bundle_sha256"] == BundleFile.read(BUNDLE).sha256
-    assert (status["machine"], device.returncode) == ("aarch64", 0)
-    assert "not connected" in status["reason"] and "not work" not in str(status["troubles"])
+    assert found["bundle_sha256"] == BundleFile.read(BUNDLE).sha256
+    assert (found["machine"], device.returncode) == ("aarch64", 0)
+    assert "not connected" in found["reason"] and "not work" not in str(found["troubles"])
 
 
 def test_a_kit_has_wheels_for_each_python_and_no_path_of_its_host(pi4):
@@ -233,7 +236,7 @@ def test_a_kit_has_wheels_for_each_python_and_no_path_of_its_host(pi4):
     assert manifest["format"] == "ictalink-kit/1"
     for system, tag in (("bookworm", "cp311"), ("trixie", "cp313")):
         wheels = manifest["wheels"][system]
-        projects = {project(Path(name)).removeprefix("adafruit_") for name in wheels}
+        projects = {project(Path(name)).removeprefix("adafruit-") for name in wheels}
         assert {"ictalink", "numpy", "cryptography", "apprise", "gpiozero", "lgpio"} <= projects
         assert all(re.search(rf"(none-any|-({tag}|abi3)-.*aarch64)\.whl$", name) for name in wheels)
     with zipfile.ZipFile(next(pi4.path.glob("wheels/ictalink-*"))) as own:
@@ -267,9 +270,16 @@ def test_markers_are_judged_for_the_board_and_a_gpu_wheel_replaces_onnxruntime(t
     assert sort_added_wheels(gpu.parent, board) == {jetpack6: [gpu], jetpack7: []}
     wheels = gather(write_own_wheel(tmp_path), [gpu], jetpack6, onnx=True, folder=tmp_path / "got")
     versions = {project(wheel): wheel.name.split("-")[1] for wheel in wheels}
-    assert {"onnxruntime_gpu", "iniconfig"} <= set(versions)
+    assert {"onnxruntime-gpu", "iniconfig"} <= set(versions)
     assert not {"onnxruntime", "pluggy"} & set(versions)
     assert versions["numpy"].startswith("1.")
+
+
+def test_an_added_wheel_is_never_replaced_by_one_that_fits_better(tmp_path):
+    old = write_wheel(tmp_path, "driver", "1", "py3-none-any")
+    user = write_wheel(tmp_path, "user", "1", "py3-none-any", "driver>=2")
+    with pytest.raises(InputError, match="cannot agree on driver"):
+        download(["user"], HERE, tmp_path / "got", [old, user])
 
 
 def analyze(board, links, folder, worn=None, **environment):
@@ -455,6 +465,44 @@ def test_an_upgrade_keeps_the_state_and_drops_the_key_only_when_told(installed, 
     assert "key is forgotten" in installed.install(plain_kit, "--forget-key").stdout
     assert "--trust" not in exec_start(layout.unit)
     assert tree(layout.state) == state
+
+
+def test_a_released_kit_upgrades_to_this_one_and_rolls_back(released, pi4, scratch, tmp_path):
+    old, link = tmp_path / "old", tmp_path / "uart"
+    options = worn_options(
+        tmp_path, "not_monitoring_s = 60", page="off", record="eeg", bundle=BUNDLE, link=link
+    )
+    options = {name: str(value) for name, value in options.items()}
+    released.python(
+        "from pathlib import Path; from tests.hil_tests.test_kit import build_for_host; "
+        f"build_for_host({str(old)!r}, Path({str(pi4.pip)!r}), **{options!r})"
+    )
+    new = build_for_host(tmp_path / "new", pi4.pip, **options)
+
+    def installed_status():
+        with closing(Cable()) as cable:
+            link.unlink(missing_ok=True)
+            link.symlink_to(cable.device_port)
+            command = exec_start(scratch.layout.unit)
+            with subprocess.Popen(command, env={}, cwd="/", stdout=subprocess.PIPE) as device:
+                try:
+                    next(line for line in device.stdout if line.startswith(b"Listening"))
+                    found = status(cable.host_port)
+                finally:
+                    device.terminate()
+        is_old = any(scratch.layout.current.glob("venv/lib/*/site-packages/train"))
+        return is_old, found["bundle_sha256"], found["problem"], found["notice"]
+
+    running = BundleFile.read(BUNDLE).sha256, None, None
+    scratch.install(old)
+    assert installed_status() == (True, *running)
+    before = scratch.snapshot()
+    scratch.install(new, "--service", fault="start", code=1)
+    assert scratch.snapshot() == before
+    scratch.install(new)
+    assert installed_status() == (False, *running)
+    scratch.install(old)
+    assert installed_status() == (True, *running)
 
 
 def test_a_first_install_that_does_not_start_leaves_no_service(plain_kit, scratch):
