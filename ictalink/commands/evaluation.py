@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
@@ -22,6 +22,7 @@ from ictalink.commands.options import (
 )
 from ictalink.declaration import Option, StrPath, command
 from ictalink.version import __version__
+from ictalink_train.evaluation.schema import EvaluationReport, EvaluationSection
 from ictalink_train.papers.schema import ReproductionReport
 
 log = logging.getLogger("ictalink")
@@ -30,13 +31,13 @@ log = logging.getLogger("ictalink")
 Records = Annotated[Sequence[str] | None, record_names("use only these records (default: all)")]
 
 
-def _evaluation_text(report: dict[str, Any], out: StrPath) -> str:
+def _evaluation_text(report: EvaluationReport, out: StrPath) -> str:
     from hil_tests.report.evaluation_page import console_text
 
     return f"\n{console_text(report)}\n\n{options.report_line(out)}"
 
 
-def _repeat_warnings(report: dict[str, Any]) -> None:
+def _repeat_warnings(report: EvaluationReport | ReproductionReport) -> None:
     for warning in report["warnings"]:
         log.warning("%s", warning)
 
@@ -70,7 +71,7 @@ def evaluate(
         int | None,
         Option("here (default: one for each core)", "N", whole_number(1, 1024), one_of="where"),
     ] = None,
-) -> dict[str, Any]:
+) -> EvaluationReport:
     """Cross-validate the int8 detector by SzCORE's rules.
 
     Returns the report. Folds that an earlier call left in `out` are not run again.
@@ -118,12 +119,16 @@ def evaluate(
         plan.folds, settings, folder / "folds", scheduler=scheduler, workers=workers
     )
     trials = trials_of(plan.folds, results)
-    shown = {"model": model, "seed": seed, "false_alarms_per_day": settings.false_alarms_per_day}
+    asked = EvaluationSection(
+        protocol=protocol,
+        model=model,
+        seed=seed,
+        false_alarms_per_day=settings.false_alarms_per_day,
+        software=__version__,
+    )
     if span_s:
-        shown["preictal_s"] = span_s
-    report = build_report(plan, results, trials, {**shown, "software": __version__})
-    events = events_files(trials)
-    report["events_files"] = [path.as_posix() for path in events]
+        asked["preictal_s"] = span_s
+    report, events = build_report(plan, trials, asked), events_files(trials)
     outdated = _earlier_events_files(folder) - set(events)
     files = {folder / path: content for path, content in events.items()}
     write_files({**files, **report_files(folder, report, render_evaluation(report))})

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any, cast
 
 from ictalink_train.data.dataset import listing
 from ictalink_train.evaluation.events import TREES, events_path
@@ -17,17 +16,7 @@ _INTERVALS_FOR_A_RATE = 3
 _FOLD_WARNINGS = 5
 
 
-def build_report(plan: Plan, _: object, trials: Sequence[Trial], shown: Any) -> dict[str, Any]:
-    return {
-        **evaluation_report(
-            plan, trials, cast(EvaluationSection, {"protocol": plan.protocol, **shown})
-        )
-    }
-
-
-def evaluation_report(
-    plan: Plan, trials: Sequence[Trial], asked: EvaluationSection
-) -> EvaluationReport:
+def build_report(plan: Plan, trials: Sequence[Trial], asked: EvaluationSection) -> EvaluationReport:
     patients = {
         name: patient_figures([t for t in trials if t.recording.patient == name], asked["model"])
         for name in dict.fromkeys(trial.recording.patient for trial in trials)
