@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --constraint constraints.txt --editable
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint emulators
+.PHONY: demo quick test lint emulators
 
 demo: .venv/train.installed
 	$(BIN)/ictalink run --out out
 
+quick: .venv/dev.installed .venv/szcore.ready
+	$(PYTEST) -m "not slow"
+
 test: .venv/dev.installed .venv/szcore.ready
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -15,10 +15,17 @@ from edge_runtime.bundle.file import BundleFile
 from tests.rig import ROOT, Cable, device_process, ictalink
 
 LAST_RELEASE = "e349532"
+SLOW_FIXTURES = {"browser", "job", "released"}
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 def absent(reason):
