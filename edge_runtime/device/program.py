@@ -16,6 +16,7 @@ from edge_runtime.detection.detector import EngineFault, LoadedModel
 from edge_runtime.detection.monitor import Feed
 from edge_runtime.device.session import StreamSession
 from edge_runtime.features.montage import find_channels
+from edge_runtime.system.formats import from_json
 from edge_runtime.system.log_buffer import LogBuffer
 from edge_runtime.system.telemetry import board_model, memory_mb
 from edge_runtime.system.worker import Worker
@@ -23,7 +24,6 @@ from edge_runtime.updating.failover import TRIAL_WINDOWS, Failover
 from edge_runtime.updating.requests import UPDATE_KINDS, Failure, Updater
 from edge_runtime.updating.slots import DeviceState
 from edge_runtime.updating.trust import Trust
-from edge_runtime.wearing.condition import WearerStatus
 from firmware_bridge.errors import CheckError, InputError
 from firmware_bridge.protocol.framing import PROTOCOL_VERSION, Frame
 from firmware_bridge.protocol.messages import (
@@ -34,6 +34,7 @@ from firmware_bridge.protocol.messages import (
     pack_json,
     unpack_json,
 )
+from firmware_bridge.protocol.replies import Log, Offset, Started, Status, Stopped, WearerStatus
 
 # Linux buffers at least 64 KiB for a serial port whose reader is busy. Escapes may double this.
 _WINDOW_BYTES = 32768
@@ -47,7 +48,7 @@ log = logging.getLogger("ictalink")
 class _Update:
     peer: Hashable
     request: Frame
-    result: "Future[dict[str, Any] | LoadedModel]"
+    result: "Future[Offset | LoadedModel]"
 
 
 class Device:
@@ -85,7 +86,7 @@ class Device:
         self._session: StreamSession | None = None
         self._update: _Update | None = None
         self._windows_on_trial = 0
-        self._exchanges: dict[Hashable, tuple[Frame, Frame]] = {}
+        self._last_replies: dict[Hashable, tuple[Frame, Frame]] = {}
         self.worker = Worker()
         self._start(first_bundle)
 
@@ -104,13 +105,13 @@ class Device:
             if frame.kind == Kind.SAMPLES:
                 return self._take_samples(frame, read_at_ns or time.perf_counter_ns())
             # A host repeats a request whose reply was lost. The request must not act twice.
-            talk = peer, frame.kind in UPDATE_KINDS
-            if frame.kind != Kind.HELLO and self._exchanges.get(talk, (None,))[0] == frame:
-                return [self._exchanges[talk][1]]
+            channel = peer, frame.kind in UPDATE_KINDS
+            if frame.kind != Kind.HELLO and self._last_replies.get(channel, (None,))[0] == frame:
+                return [self._last_replies[channel][1]]
             if frame.kind in UPDATE_KINDS:
                 return self._begin_update(frame, peer)
             reply = Frame(Kind.REPLY, frame.tag, pack_json(self._handle(frame)))
-            self._exchanges[talk] = frame, reply
+            self._last_replies[channel] = frame, reply
             return [reply]
         except _FAILURES as error:
             return [_error_frame(frame, error)]
@@ -157,7 +158,7 @@ class Device:
                 raise
             reply = _error_frame(update.request, error)
             log.warning("an update was refused: %s", unpack_json(reply.payload)["message"])
-        self._exchanges[update.peer, True] = update.request, reply
+        self._last_replies[update.peer, True] = update.request, reply
         return update.peer, reply
 
     def _start(self, first_bundle: BundleFile | None) -> None:
@@ -175,7 +176,7 @@ class Device:
             self._problem = str(error)
             log.warning("not detecting: %s", self._problem)
 
-    def _handle(self, request: Frame) -> dict[str, Any]:
+    def _handle(self, request: Frame) -> Status | Started | Stopped | Log:
         if request.kind == Kind.HELLO:
             return self._status()
         if request.kind == Kind.START:
@@ -195,30 +196,30 @@ class Device:
         self._update = _Update(peer, request, result)
         return []
 
-    def _status(self) -> dict[str, Any]:
+    def _status(self) -> Status:
         model, record = self._model, self._failover.state.record
         spec = model.bundle.spec if model else None
         # While an update is being stored, the record is ahead of what runs.
-        slots = (s for s in (record.active, record.previous) if s and model)
+        slots = filter(None, (record.active, record.previous))
         slot = next((s for s in slots if model and s.sha256 == model.sha256), None)
         return {
             "protocol": PROTOCOL_VERSION,
-            "encodings": ENCODINGS,
+            "encodings": list(ENCODINGS),
             "software": self._software,
             "machine": platform.machine(),
             "board": board_model(),
             "engine": self._failover.engine,
-            "provider": model and model.provider,
-            "provider_fallback": model and model.fallback,
-            "bundle_sha256": model and model.sha256,
-            "model": spec and spec.model,
-            "release": model and model.bundle.release,
-            "channels": spec and spec.front_end.channels,
-            "simulated": spec and spec.training.simulated,
-            "slot": slot and slot.name,
-            "signed_by": slot and slot.signed_by,
-            "on_trial": slot and record.on_trial,
-            "previous_sha256": record.previous and record.previous.sha256,
+            "provider": model.provider if model else None,
+            "provider_fallback": model.fallback if model else None,
+            "bundle_sha256": model.sha256 if model else None,
+            "model": spec.model if spec else None,
+            "release": model.bundle.release if model else None,
+            "channels": list(spec.front_end.channels) if spec else None,
+            "simulated": spec.training.simulated if spec else None,
+            "slot": slot.name if slot else None,
+            "signed_by": slot.signed_by if slot else None,
+            "on_trial": record.on_trial if slot else None,
+            "previous_sha256": record.previous.sha256 if record.previous else None,
             "upload_sha256": self._updater.unfinished,
             "trusted_keys": self._trust.names,
             "challenge": self._trust.challenge,
@@ -228,13 +229,13 @@ class Device:
             **memory_mb(),
         }
 
-    def _begin_stream(self, frame: Frame) -> dict[str, Any]:
+    def _begin_stream(self, frame: Frame) -> Started:
         if (model := self._model) is None:
             raise Failure("no_bundle", self._problem)
         fields = unpack_json(frame.payload)
-        if (encoding := fields["encoding"]) not in ENCODINGS:
+        if (encoding := str(fields["encoding"])) not in ENCODINGS:
             raise Failure("unsupported", f"it takes samples as {' or '.join(ENCODINGS)} only.")
-        signal = SignalFormat.from_json(fields)
+        signal = from_json(SignalFormat, fields)
         try:
             self._session = StreamSession(frame.tag, model, signal, encoding, self.bad_frames)
         except ValueError as error:

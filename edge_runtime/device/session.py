@@ -4,7 +4,6 @@ import logging
 import time
 import zlib
 from collections.abc import Iterator
-from typing import Any
 
 from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.monitor import Monitor
@@ -19,6 +18,7 @@ from firmware_bridge.protocol.messages import (
     pack_json,
     unpack_samples,
 )
+from firmware_bridge.protocol.replies import Stopped
 
 _TELEMETRY_EVERY_WINDOWS = 10
 _ABANDONED_AFTER_S = 5
@@ -70,7 +70,7 @@ class StreamSession:
         frames, self._outbox = self._outbox, []
         return [*frames, Frame(Kind.ACK, self.tag, POSITION.pack(self._position))]
 
-    def summary(self, bad_frames: int) -> dict[str, Any]:
+    def summary(self, bad_frames: int) -> Stopped:
         return {
             "samples_received": self._received,
             "samples_crc32": self._checksum,

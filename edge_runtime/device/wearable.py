@@ -16,7 +16,7 @@ from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.drift import DriftFilter
 from edge_runtime.wearing.acquisition.recent_signal import RecentSignal
 from edge_runtime.wearing.alerts import Gpio, Kind, Outbox
-from edge_runtime.wearing.condition import Condition, WearerStatus
+from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
 from edge_runtime.wearing.episodes.not_monitoring import Blindness
 from edge_runtime.wearing.episodes.seizures import Alarms
@@ -26,6 +26,7 @@ from edge_runtime.wearing.settings import WornSettings
 from edge_runtime.wearing.signal_quality import Quality
 from edge_runtime.wearing.states import Findings, is_blind, judge
 from firmware_bridge.errors import InputError
+from firmware_bridge.protocol.replies import WearerStatus
 
 _POLL_S = 0.1
 _HUNG_S = 5

@@ -3,22 +3,35 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
+from edge_runtime.system.formats import from_json
 from edge_runtime.updating.failover import Failover
-from edge_runtime.updating.trust import Trust
+from edge_runtime.updating.trust import Signed, Trust
 from edge_runtime.updating.upload import ORIGIN, Upload, discard_uploads, unfinished_upload
 from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Kind, Order, unpack_json
+from firmware_bridge.protocol.replies import Offset
 
 UPDATE_KINDS = (Kind.FLASH_BEGIN, Kind.FLASH_DATA, Kind.FLASH_COMMIT, Kind.ROLLBACK)
 
 
 class Failure(Exception):
     """Raised with the code and the message of an ERROR frame."""
+
+
+@dataclass(frozen=True)
+class _Offer(Signed):
+    size: int
+    sha256: str
+    downgrade: bool = False
+
+
+@dataclass(frozen=True)
+class _Rollback(Signed):
+    sha256: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,12 +59,12 @@ class Updater:
         self._flash: _Flash | None = None
         self.unfinished = unfinished_upload(self._state.folder)
 
-    def handle(self, request: Frame) -> dict[str, Any] | LoadedModel:
+    def handle(self, request: Frame) -> Offset | LoadedModel:
         """The reply's fields, or a model that is tested and stored, and is to run from now on."""
         if request.kind == Kind.FLASH_BEGIN:
-            return self._begin(unpack_json(request.payload))
+            return self._begin(from_json(_Offer, unpack_json(request.payload)))
         if request.kind == Kind.ROLLBACK:
-            return self._roll_back(unpack_json(request.payload))
+            return self._roll_back(from_json(_Rollback, unpack_json(request.payload)))
         if (flash := self._flash) is None:
             raise Failure("no_upload", "it has lost the upload, as after a restart.\nFlash again.")
         if request.kind == Kind.FLASH_DATA:
@@ -64,9 +77,9 @@ class Updater:
             self._discard()
             self._failover.tidy()
 
-    def _begin(self, offer: dict[str, Any]) -> dict[str, Any]:
-        upload = Upload(self._state.folder, offer)
-        order = Order.to_flash(upload.sha256, offer.get("downgrade") is True, self._trust.challenge)
+    def _begin(self, offer: _Offer) -> Offset:
+        upload = Upload(self._state.folder, offer.size, offer.sha256)
+        order = Order.to_flash(upload.sha256, offer.downgrade, self._trust.challenge)
         signed_by = self._trust.check(order, offer)
         if upload.sha256 in self._state.record.replaced:
             self._trust.refuse_older(order, "this device has replaced it before")
@@ -89,11 +102,11 @@ class Updater:
             self._state.install(file, signed_by=flash.signed_by, keep=running is not None)
         return model
 
-    def _roll_back(self, request: dict[str, Any]) -> LoadedModel:
+    def _roll_back(self, request: _Rollback) -> LoadedModel:
         slot = self._state.record.previous
         if slot is None:
             raise InputError("it holds no earlier bundle.\nFlash the one that you want.")
-        if request.get("sha256", slot.sha256) != slot.sha256:
+        if request.sha256 not in (None, slot.sha256):
             raise InputError("its slots have changed meanwhile.\nSee `ictalink status`.")
         self._trust.check(Order("rollback", slot.sha256, self._trust.challenge), request)
         model = self._test(self._state.read(slot))

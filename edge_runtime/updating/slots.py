@@ -5,21 +5,21 @@ before it or the state after it.
 """
 
 import hashlib
-import json
 import os
 import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 from edge_runtime.bundle.file import BUNDLE, BundleFile
 from edge_runtime.system.files import make_folder, remove_drafts, write_files, writing
+from edge_runtime.system.formats import Format, FormatError
 from firmware_bridge.errors import InputError
 
-_FORMAT = "ictalink-state/1"
+_FORMAT = Format("state", 1)
 _OTHER = {"a": "b", "b": "a"}
 _REMEMBERED_BUNDLES = 1000
 
@@ -42,6 +42,23 @@ class Record:
     replaced: tuple[str, ...] = ()
     notice: str | None = None
     """Why the active bundle is not the one that was flashed last."""
+
+
+class _StoredSlot(TypedDict):
+    sha256: str
+    signed_by: str | None
+
+
+@dataclass(frozen=True)
+class _StoredRecord:
+    """state.json. The first release wrote `active` alone."""
+
+    active: str
+    slots: dict[str, _StoredSlot] | None = None
+    on_trial: bool = False
+    crashes: int = 0
+    replaced: tuple[str, ...] = ()
+    notice: str | None = None
 
 
 class DeviceState:
@@ -131,45 +148,37 @@ class DeviceState:
 
     def _write(self, record: Record, first: Mapping[Path, bytes] = {}) -> None:
         assert record.active is not None
-        fields = asdict(record)
-        slots = filter(None, (fields.pop("active"), fields.pop("previous")))
-        head = {"format": _FORMAT, "active": record.active.name}
-        fields = {**head, "slots": {slot.pop("name"): slot for slot in slots}, **fields}
-        write_files({**first, self._path: json.dumps(fields, indent=1).encode()})
+        held = filter(None, (record.active, record.previous))
+        slots = {s.name: _StoredSlot(sha256=s.sha256, signed_by=s.signed_by) for s in held}
+        history = record.on_trial, record.crashes, record.replaced, record.notice
+        stored = _StoredRecord(record.active.name, slots, *history)
+        write_files({**first, self._path: _FORMAT.dumps(stored)})
         self.record = record
 
     def _read_record(self) -> Record:
         try:
-            return self._parse(json.loads(self._path.read_bytes()))
-        except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+            return self._verify(_FORMAT.loads(self._path.read_bytes(), _StoredRecord))
+        except (OSError, FormatError, KeyError) as error:
             # Either bundle is better than none.
             found = filter(None, map(self._find, _OTHER))
             record = Record(next(found, None), next(found, None))
             if isinstance(error, FileNotFoundError) and record.previous is None:
                 return record
-            cause = error if isinstance(error, OSError | ValueError) else "it is damaged"
+            cause = "it is damaged" if isinstance(error, KeyError) else error
             notice = f"{self._path} cannot be read ({cause}), so an earlier bundle may be running."
             self.damage = f"{notice}\nFlash the device again."
             return replace(record, notice=self.damage)
 
-    def _parse(self, fields: dict[str, Any]) -> Record:
-        if fields["format"] != _FORMAT:
-            raise ValueError(f"its format is {fields['format']}, not {_FORMAT}")
-        name, other = fields["active"], _OTHER[fields["active"]]
-        if "slots" not in fields:
-            return Record(self._find(name) or Slot(name, ""), self._find(other))
-        slots = {n: Slot(n, str(s["sha256"]), s["signed_by"]) for n, s in fields["slots"].items()}
+    def _verify(self, stored: _StoredRecord) -> Record:
+        name, found = stored.active, self._find(_OTHER[stored.active])
+        if stored.slots is None:
+            return Record(self._find(name) or Slot(name, ""), found)
+        slots = {n: Slot(n, s["sha256"], s["signed_by"]) for n, s in stored.slots.items()}
         # A flash that was cut short may have filled the other slot without recording it.
-        found = self._find(other)
-        intact = found is not None and other in slots and found.sha256 == slots[other].sha256
-        return Record(
-            active=slots[name],
-            previous=slots[other] if intact else None,
-            on_trial=bool(fields["on_trial"]),
-            crashes=int(fields["crashes"]),
-            replaced=tuple(map(str, fields["replaced"])),
-            notice=fields["notice"] and str(fields["notice"]),
-        )
+        other = slots.get(_OTHER[name])
+        previous = other if other and found and found.sha256 == other.sha256 else None
+        history = stored.on_trial, stored.crashes, stored.replaced, stored.notice
+        return Record(slots[name], previous, *history)
 
     def _find(self, name: str) -> Slot | None:
         with suppress(InputError, OSError):

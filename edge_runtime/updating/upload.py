@@ -5,7 +5,6 @@ import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from edge_runtime.bundle.file import BUNDLE
 from edge_runtime.system.files import make_folder, writing
@@ -20,8 +19,8 @@ _SPARE_BYTES = 2**17  # For the state's record.
 class Upload:
     """Collects the bytes of the bundle that a FLASH_BEGIN offered, after any from before."""
 
-    def __init__(self, folder: Path, offer: dict[str, Any]) -> None:
-        self.size, self.sha256 = int(offer["size"]), offer["sha256"]
+    def __init__(self, folder: Path, size: int, sha256: str) -> None:
+        self.size, self.sha256 = size, sha256
         if self.size < 1 or not re.fullmatch("[0-9a-f]{64}", self.sha256):
             raise ValueError("the offer has no size or no SHA-256")
         BUNDLE.check_size(self.size, ORIGIN)
@@ -39,10 +38,8 @@ class Upload:
             self._path.touch()
             self.offset = self._path.stat().st_size
             # The slot is a copy, made while the upload still exists.
-            needed, free = (
-                2 * self.size - self.offset + _SPARE_BYTES,
-                shutil.disk_usage(folder).free,
-            )
+            needed = 2 * self.size - self.offset + _SPARE_BYTES
+            free = shutil.disk_usage(folder).free
         if free < needed:
             raise InputError(
                 f"the disk of {folder} is full: {free:,} bytes are free, and the update needs "

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, TypedDict
 
-State = Literal["monitoring", "seizure_alarm", "poor_signal", "not_monitoring"]
-Flaw = Literal["flat", "railed", "noisy"]
+from firmware_bridge.protocol.replies import Flaw as Flaw
+from firmware_bridge.protocol.replies import State as State
 
 
 @dataclass(frozen=True)
@@ -21,14 +20,3 @@ class Condition:
     reason: str = ""
     electrodes: Mapping[str, Flaw] = field(default_factory=dict)
     troubles: tuple[str, ...] = ()
-
-
-class WearerStatus(TypedDict, total=False):
-    """What a worn device adds to its status."""
-
-    state: State
-    reason: str | None
-    electrodes: dict[str, Flaw]
-    troubles: list[str]
-    samples_lost: int
-    messages_waiting: int

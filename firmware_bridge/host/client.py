@@ -4,16 +4,18 @@ import hashlib
 import secrets
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TypeVar, cast
 
 from firmware_bridge.errors import InputError, LinkError, LinkLost, UploadDamaged
 from firmware_bridge.protocol.framing import PROTOCOL_VERSION, Frame
 from firmware_bridge.protocol.messages import POSITION, Kind, Order, pack_json, unpack_json
+from firmware_bridge.protocol.replies import Log, Offset, Status
 from firmware_bridge.transport.link import Link
 
 PATIENCE_S = 4.0
 RETRY_S = 0.25
 
+T = TypeVar("T")
 Signer = Callable[[Order], dict[str, str]]
 
 _INSTALL_PATIENCE_S = 60.0  # A device that sends no BUSY is silent during its self-test.
@@ -41,11 +43,12 @@ class Client:
         self,
         kind: Kind,
         payload: bytes = b"",
+        shape: type[T] | None = None,
         *,
         patience_s: float = PATIENCE_S,
         on_other: Callable[[Frame], None] = lambda frame: None,
-    ) -> dict[str, Any]:
-        """Return the device's reply. Frames that are not the reply go to `on_other`."""
+    ) -> T:
+        """Return the device's reply, a TypedDict of that `shape`. Other frames go to `on_other`."""
         self.tag = (self.tag + 1) % 2**16
         request = Frame(kind, self.tag, payload)
         wire_s = self.link.wire_time_s(len(payload))
@@ -60,14 +63,14 @@ class Client:
             while (left_s := retry_at - time.monotonic()) > 0:
                 for frame in self.link.receive(left_s):
                     if frame.tag == request.tag and frame.kind in (Kind.REPLY, Kind.ERROR):
-                        return self.read_reply(frame)
+                        return self.read_reply(frame, shape)
                     if frame.tag == request.tag and frame.kind == Kind.BUSY:
                         deadline = time.monotonic() + PATIENCE_S + wire_s
                     echoed |= frame == request
                     on_other(frame)
         raise self._silence(patience_s, self.link.bytes_received - heard, echoed=echoed)
 
-    def read_reply(self, frame: Frame) -> dict[str, Any]:
+    def read_reply(self, frame: Frame, shape: type[T] | None) -> T:
         """The fields of a JSON frame from the device; an ERROR frame raises."""
         device = f"the device on {self.link.name}"
         if frame.version != PROTOCOL_VERSION:
@@ -77,19 +80,22 @@ class Client:
             )
         try:
             fields = unpack_json(frame.payload)
+            lacking = set(getattr(shape, "__required_keys__", ())) - fields.keys()
+            if lacking and frame.kind != Kind.ERROR:
+                raise ValueError(f"it has no {min(lacking)}")
         except ValueError as error:
             raise LinkError(f"{device} sent an unreadable reply ({error}).\nRestart it.") from error
         if frame.kind == Kind.ERROR:
             failure = _FAILURES.get(str(fields.get("code")), LinkError)
             raise failure(f"{device} answered: {fields.get('message')}")
-        return fields
+        return cast(T, fields)
 
-    def status(self, *, patience_s: float = PATIENCE_S) -> dict[str, Any]:
-        return self.request(Kind.HELLO, patience_s=patience_s)
+    def status(self, *, patience_s: float = PATIENCE_S) -> Status:
+        return self.request(Kind.HELLO, b"", Status, patience_s=patience_s)
 
     def log(self) -> list[str]:
         """The device's last log lines."""
-        return list(self.request(Kind.LOG)["lines"])
+        return self.request(Kind.LOG, b"", Log)["lines"]
 
     def flash(
         self,
@@ -98,7 +104,7 @@ class Client:
         sign: Signer | None = None,
         downgrade: bool = False,
         on_progress: Callable[[int], object] = lambda offset: None,
-    ) -> dict[str, Any]:
+    ) -> Status:
         """Upload what the device lacks of a bundle, and have it test and run it.
 
         Returns the new status. `on_progress` is told how many bytes the device holds.
@@ -107,15 +113,15 @@ class Client:
         offer = {"size": len(bundle), "sha256": sha256, "downgrade": downgrade}
         if sign is not None:
             offer |= sign(Order.to_flash(sha256, downgrade, self.status().get("challenge", "")))
-        offset = self.request(Kind.FLASH_BEGIN, pack_json(offer))["offset"]
+        offset = self.request(Kind.FLASH_BEGIN, pack_json(offer), Offset)["offset"]
         on_progress(offset)
         while offset < len(bundle):
             chunk = bundle[offset : offset + self._chunk_bytes]
-            offset = self.request(Kind.FLASH_DATA, POSITION.pack(offset) + chunk)["offset"]
+            offset = self.request(Kind.FLASH_DATA, POSITION.pack(offset) + chunk, Offset)["offset"]
             on_progress(offset)
-        return self.request(Kind.FLASH_COMMIT, patience_s=_INSTALL_PATIENCE_S)
+        return self.request(Kind.FLASH_COMMIT, b"", Status, patience_s=_INSTALL_PATIENCE_S)
 
-    def rollback(self, *, sign: Signer | None = None) -> dict[str, Any]:
+    def rollback(self, *, sign: Signer | None = None) -> Status:
         """Have the device test and run the bundle in its other slot. Returns the new status."""
         status = self.status()
         if "previous_sha256" not in status:
@@ -125,7 +131,7 @@ class Client:
             )
         order = Order("rollback", status["previous_sha256"] or "", status["challenge"])
         fields = {"sha256": order.sha256, **(sign(order) if sign else {})}
-        return self.request(Kind.ROLLBACK, pack_json(fields))
+        return self.request(Kind.ROLLBACK, pack_json(fields), Status)
 
     def _silence(self, patience_s: float, heard_bytes: int, *, echoed: bool) -> NoAnswer:
         name, baud = self.link.name, self.link.baud

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from serial.tools.list_ports import comports
 
 from firmware_bridge.errors import InputError, LinkError
-from firmware_bridge.host.client import RETRY_S, Client, NoAnswer
+from firmware_bridge.host.client import PATIENCE_S, RETRY_S, Client, NoAnswer
+from firmware_bridge.protocol.replies import Status, SurveyedPort
 from firmware_bridge.transport.link import open_link
 
 PORTS_VARIABLE = "ICTALINK_PORTS"
@@ -22,10 +22,10 @@ _SURVEY_PATIENCE_S = 1.0
 _CONSOLES = Path("/sys/class/tty/console/active")
 
 
-def greet(client: Client, **options: float) -> dict[str, Any]:
+def greet(client: Client, patience_s: float = PATIENCE_S) -> Status:
     """The device's status. If there is none, other baud rates are tried, to name the cause."""
     try:
-        return client.status(**options)
+        return client.status(patience_s=patience_s)
     except NoAnswer as silence:
         link, wanted = client.link, client.link.baud
         if silence.console or not link.has_baud:
@@ -42,8 +42,7 @@ def greet(client: Client, **options: float) -> dict[str, Any]:
         raise
 
 
-def survey(baud: int) -> list[dict[str, Any]]:
-    """Each port with its `description`, and the device's `status` or the `problem` with it."""
+def survey(baud: int) -> list[SurveyedPort]:
     ports = _candidates()
     with ThreadPoolExecutor(max(len(ports), 1)) as pool:
         return list(pool.map(lambda port: _ask(port, ports[port], baud), ports))
@@ -51,11 +50,11 @@ def survey(baud: int) -> list[dict[str, Any]]:
 
 def only_device(baud: int) -> str:
     ports = survey(baud)
-    devices: list[str] = [port["port"] for port in ports if port["status"] is not None]
+    devices = [port["port"] for port in ports if port["status"] is not None]
     if len(devices) > 1:
         raise InputError(f"devices answer on {', '.join(devices)}.\nChoose one with --port.")
     if not devices:
-        causes = "".join(f"\n  {port['problem'].splitlines()[0]}" for port in ports)
+        causes = "".join(f"\n  {str(port['problem']).splitlines()[0]}" for port in ports)
         raise LinkError(
             f"no Ictalink device was found{':' if ports else ': there is no serial port.'}{causes}"
             "\nConnect the board, or name its port with --port."
@@ -74,7 +73,7 @@ def announced(pty: str) -> Iterator[None]:
     """List a device's pty among this user's ports for as long as this process holds it."""
     import fcntl
 
-    if (folder := _notice_board(create=True)) is None:
+    if (folder := _announcements(create=True)) is None:
         yield
         return
     with tempfile.NamedTemporaryFile("w", dir=folder, suffix=".port") as notice:
@@ -93,15 +92,16 @@ def _answers(client: Client) -> bool:
     return True
 
 
-def _ask(port: str, description: str, baud: int) -> dict[str, Any]:
-    entry = {"port": port, "description": description, "status": None, "problem": None}
-    if _is_console(port):
-        return entry | {"problem": f"{port} is this computer's own console, and was not asked."}
+def _ask(port: str, description: str, baud: int) -> SurveyedPort:
+    status = problem = None
     try:
+        if _is_console(port):
+            raise LinkError(f"{port} is this computer's own console, and was not asked.")
         with closing(open_link(port, baud)) as link:
-            return entry | {"status": greet(Client(link), patience_s=_SURVEY_PATIENCE_S)}
+            status = greet(Client(link), _SURVEY_PATIENCE_S)
     except LinkError as error:
-        return entry | {"problem": str(error)}
+        problem = str(error)
+    return {"port": port, "description": description, "status": status, "problem": problem}
 
 
 def _candidates() -> dict[str, str]:
@@ -118,7 +118,7 @@ def _is_console(port: str) -> bool:
 
 
 def _announced_ptys() -> Iterator[str]:
-    if (folder := _notice_board(create=False)) is None:
+    if (folder := _announcements(create=False)) is None:
         return
     import fcntl
 
@@ -134,7 +134,7 @@ def _announced_ptys() -> Iterator[str]:
                 path.unlink()  # Its device was killed, and the pty may be a terminal by now.
 
 
-def _notice_board(*, create: bool) -> Path | None:
+def _announcements(*, create: bool) -> Path | None:
     """A folder that only this user can write to."""
     if sys.platform == "win32":
         return None
@@ -142,7 +142,7 @@ def _notice_board(*, create: bool) -> Path | None:
         folder = Path(tempfile.gettempdir(), f"ictalink-ports-{os.getuid()}")
         if create:
             folder.mkdir(mode=0o700, exist_ok=True)
-        facts = folder.lstat()
-        if facts.st_uid == os.getuid() and not facts.st_mode & 0o022:
+        found = folder.lstat()
+        if found.st_uid == os.getuid() and not found.st_mode & 0o022:
             return folder
     return None

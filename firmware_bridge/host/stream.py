@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from dataclasses import asdict, dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from firmware_bridge.protocol.messages import (
     pack_json,
     pack_samples,
 )
+from firmware_bridge.protocol.replies import Started, Stopped, Telemetry
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,15 @@ class SampleStream:
         self.position = self.sample_bytes = self.encoded_bytes = 0
         self.decisions: list[Decision] = []
         self.arrivals: list[Arrival] = []
-        self.telemetry: list[dict[str, Any]] = []
+        self.telemetry: list[Telemetry] = []
         self._client, self._encoding = client, encoding
         self._link = client.link
         self._in_flight: deque[_InFlight] = deque()
-        ready = client.request(Kind.START, pack_json({**asdict(signal), "encoding": encoding}))
+        start = pack_json({**asdict(signal), "encoding": encoding})
+        ready = client.request(Kind.START, start, Started)
         self._tag = client.tag
-        self.first_bundle: str | None = ready.get("bundle_sha256")
-        self._window_bytes: int = ready["window_bytes"]
+        self.first_bundle = ready.get("bundle_sha256")
+        self._window_bytes = ready["window_bytes"]
         self._patience_s = PATIENCE_S + self._link.wire_time_s(self._window_bytes)
         self._waiting_since = self._probed_at = self._acknowledged_at = time.perf_counter()
 
@@ -97,10 +98,10 @@ class SampleStream:
         while self._in_flight and (left_s := deadline - time.perf_counter()) > 0:
             self._listen(min(left_s, RETRY_S))
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self) -> Stopped:
         """End the stream, and return the device's own account of it."""
         self.settle()
-        return self._client.request(Kind.STOP, on_other=self._take)
+        return self._client.request(Kind.STOP, b"", Stopped, on_other=self._take)
 
     def _unacknowledged_bytes(self) -> int:
         return sum(frame.size_bytes for frame in self._in_flight)
@@ -135,7 +136,7 @@ class SampleStream:
         elif frame.kind == Kind.DECISION:
             self._take_decision(Decision.unpack(frame.payload))
         elif frame.kind in (Kind.TELEMETRY, Kind.ERROR):
-            self.telemetry.append(self._client.read_reply(frame))
+            self.telemetry.append(self._client.read_reply(frame, Telemetry))
 
     def _take_decision(self, decision: Decision) -> None:
         now = time.perf_counter()

@@ -3,10 +3,9 @@
 import json
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,15 +82,6 @@ class SignalFormat:
         if not all(map(math.isfinite, self.gain_uv + self.offset_uv)) or 0 in self.gain_uv:
             raise ValueError("gains and offsets must be finite, and gains not zero")
 
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "SignalFormat":
-        return cls(
-            channels=tuple(map(str, fields["channels"])),
-            rate_hz=float(fields["rate_hz"]),
-            gain_uv=tuple(map(float, fields["gain_uv"])),
-            offset_uv=tuple(map(float, fields["offset_uv"])),
-        )
-
     def select(self, columns: Sequence[int]) -> "SignalFormat":
         return SignalFormat(
             channels=tuple(self.channels[i] for i in columns),
@@ -154,11 +144,11 @@ def unpack_samples(
     return first_sample, np.frombuffer(payload, _SAMPLE, -1, POSITION.size).reshape(-1, channels)
 
 
-def pack_json(fields: dict[str, Any]) -> bytes:
+def pack_json(fields: Mapping[str, object]) -> bytes:
     return json.dumps(fields, separators=(",", ":")).encode()
 
 
-def unpack_json(payload: bytes) -> dict[str, Any]:
+def unpack_json(payload: bytes) -> dict[str, object]:
     fields = json.loads(payload or b"{}")
     if not isinstance(fields, dict):
         raise ValueError("the payload is not a JSON object")

@@ -8,6 +8,7 @@ from typing import Any
 from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import CheckError, LinkError, LinkLost, UploadDamaged
 from firmware_bridge.host.client import RETRY_S, Client, Signer
+from firmware_bridge.protocol.replies import Status
 from hil_tests.targets.target import Target
 from ictalink_train.progress import progress_bar
 
@@ -36,7 +37,7 @@ class _Progress:
 
 def flash_bundle(
     target: Target, file: BundleFile, *, sign: Signer | None = None, downgrade: bool = False
-) -> dict[str, Any]:
+) -> Status:
     client, stalls, status = target.client, 0, None
     with progress_bar("flashing", len(file.data), "B") as bar:
         progress = _Progress(len(file.data), bar)
@@ -58,10 +59,10 @@ def flash_bundle(
     return status
 
 
-def roll_back(target: Target, *, sign: Signer | None) -> dict[str, Any]:
+def roll_back(target: Target, *, sign: Signer | None) -> Status:
     status = target.client.rollback(sign=sign)
     target.renew(status)
-    deed = f"Rolled {target.client.link.name} back to bundle {status['bundle_sha256'][:12]}"
+    deed = f"Rolled {target.client.link.name} back to bundle {status['bundle_sha256']!s:.12}"
     announce(deed, status, signed=bool(sign))
     return status
 
@@ -82,7 +83,7 @@ def ensure_bundle(
     flash_bundle(target, file, sign=sign)
 
 
-def require_running(file: BundleFile, status: dict[str, Any]) -> None:
+def require_running(file: BundleFile, status: Status) -> None:
     if status["bundle_sha256"] != file.sha256:
         raise CheckError(
             f"the device took {file.origin}, but does not run it: {status.get('notice')}\n"
@@ -90,7 +91,7 @@ def require_running(file: BundleFile, status: dict[str, Any]) -> None:
         )
 
 
-def announce(deed: str, status: dict[str, Any], *, signed: bool) -> None:
+def announce(deed: str, status: Status, *, signed: bool) -> None:
     engine = f"{status['engine']} ({status.get('provider', 'cpu')})"
     log.info("%s. It passed its self-test on %s, and is running.", deed, engine)
     if fallback := status.get("provider_fallback"):
@@ -101,7 +102,7 @@ def announce(deed: str, status: dict[str, Any], *, signed: bool) -> None:
         log.info("It was trained on simulated EEG: use it to test the tools, not on a person.")
 
 
-def _after_a_loss(client: Client, file: BundleFile, error: LinkLost) -> dict[str, Any] | None:
+def _after_a_loss(client: Client, file: BundleFile, error: LinkLost) -> Status | None:
     """Wait for the device. Returns its status if the flash has ended well after all."""
     cause = str(error).splitlines()[0]
     log.warning("%s Trying to go on, for up to %d s.", cause, _REPLUG_PATIENCE_S)
@@ -121,7 +122,7 @@ def _after_a_loss(client: Client, file: BundleFile, error: LinkLost) -> dict[str
     return None
 
 
-def _reconnect(client: Client) -> dict[str, Any] | None:
+def _reconnect(client: Client) -> Status | None:
     deadline = time.monotonic() + _REPLUG_PATIENCE_S
     while time.monotonic() < deadline:
         with suppress(LinkError):

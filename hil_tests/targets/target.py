@@ -10,11 +10,11 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from firmware_bridge.errors import InputError, LinkError
 from firmware_bridge.host.client import RETRY_S, Client
 from firmware_bridge.host.discovery import greet, only_device
+from firmware_bridge.protocol.replies import Status
 from firmware_bridge.transport.link import open_link, pty_link
 from hil_tests.targets.emulation import emulated_python
 from hil_tests.targets.process import DeviceProcess
@@ -28,7 +28,7 @@ class Target:
 
     client: Client
     kind: str
-    status: dict[str, Any]
+    status: Status
     process: DeviceProcess | None = None
     restart_command: str | None = None
     life: str = field(default_factory=secrets.token_hex)
@@ -40,7 +40,7 @@ class Target:
         """Whether the baud rate limits the link. A pty and a network URL ignore it."""
         return _is_serial_line(self.client)
 
-    def renew(self, status: dict[str, Any]) -> None:
+    def renew(self, status: Status) -> None:
         self.status, self.life, self.warm = status, secrets.token_hex(), False
 
     def restart(self) -> None:
@@ -49,17 +49,7 @@ class Target:
             self.process.restart()
         else:
             _run_restart_command(self.restart_command, self.client.link.name)
-        self.renew(self.await_answer())
-
-    def await_answer(self) -> dict[str, Any]:
-        deadline = time.monotonic() + _START_PATIENCE_S
-        while time.monotonic() < deadline and (self.process is None or self.process.alive):
-            with suppress(LinkError):
-                if self.process is None:
-                    self.client.link.reopen()
-                return self.client.status(patience_s=RETRY_S)
-            time.sleep(0 if self.process else RETRY_S)
-        return self.client.status(patience_s=RETRY_S)
+        self.renew(_await_answer(self.client, self.process))
 
     def log(self) -> list[str]:
         if self.process is not None:
@@ -94,9 +84,8 @@ def local_target(*, baud: int, engine: str, emulator: str | None = None) -> Iter
         command += ["--link", link.name, "--baud", str(baud), "--engine", engine]
         process = DeviceProcess(command, Path(folder))
         try:
-            target = Target(Client(link), "local" if emulator is None else "emulated", {}, process)
-            target.renew(target.await_answer())
-            yield target
+            client, kind = Client(link), "local" if emulator is None else "emulated"
+            yield Target(client, kind, _await_answer(client, process), process)
         except LinkError as error:
             if process.alive:
                 raise
@@ -120,6 +109,17 @@ def restart_words(command: str | None, port: str) -> list[str]:
             "Give a --restart-command, such as one that cycles its power."
         )
     return words
+
+
+def _await_answer(client: Client, process: DeviceProcess | None) -> Status:
+    deadline = time.monotonic() + _START_PATIENCE_S
+    while time.monotonic() < deadline and (process is None or process.alive):
+        with suppress(LinkError):
+            if process is None:
+                client.link.reopen()
+            return client.status(patience_s=RETRY_S)
+        time.sleep(0 if process else RETRY_S)
+    return client.status(patience_s=RETRY_S)
 
 
 def _run_restart_command(command: str | None, port: str) -> None:

@@ -3,9 +3,10 @@
 import logging
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from firmware_bridge.errors import InputError
+from firmware_bridge.protocol.replies import Status, Survey
 from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands import options
 from ictalink.commands.options import (
@@ -32,7 +33,7 @@ def flash(
     baud: options.Baud = DEFAULT_BAUD,
     key: options.Key = None,
     downgrade: Annotated[bool, Option("with --key: allow an older bundle")] = False,
-) -> dict[str, Any]:
+) -> Status:
     """Install a bundle on a device, while it goes on detecting.
 
     Returns the device's new status.
@@ -57,7 +58,7 @@ def flash(
 @command()
 def rollback(
     *, port: Port = None, baud: options.Baud = DEFAULT_BAUD, key: options.Key = None
-) -> dict[str, Any]:
+) -> Status:
     """Go back to the bundle in a device's other slot.
 
     Returns the device's new status.
@@ -70,7 +71,7 @@ def rollback(
         return roll_back(target, sign=sign)
 
 
-def _status_text(status: dict[str, Any]) -> str:
+def _status_text(status: Status) -> str:
     shown = {**status, "trusted_keys": status.get("trusted_keys") or _NO_KEY}
     shown.pop("challenge", None)
     return "\n".join(f"{name:<17} {_one_line(value)}" for name, value in shown.items())
@@ -85,7 +86,7 @@ def _one_line(value: object) -> str:
 
 
 @command(text=_status_text, json=True)
-def status(*, port: Port = None, baud: options.Baud = DEFAULT_BAUD) -> dict[str, Any]:
+def status(*, port: Port = None, baud: options.Baud = DEFAULT_BAUD) -> Status:
     """Show what a device is running."""
     from hil_tests.targets.target import port_target
 
@@ -93,7 +94,7 @@ def status(*, port: Port = None, baud: options.Baud = DEFAULT_BAUD) -> dict[str,
         return target.status
 
 
-def _ports_text(found: dict[str, Any]) -> str:
+def _ports_text(found: Survey) -> str:
     lines = []
     for port in found["ports"]:
         lines.append(f"{port['port']} ({port['description']})".removesuffix(" (n/a)"))
@@ -108,7 +109,7 @@ def _ports_text(found: dict[str, Any]) -> str:
 
 
 @command(text=_ports_text, json=True)
-def ports(*, baud: options.Baud = DEFAULT_BAUD) -> dict[str, Any]:
+def ports(*, baud: options.Baud = DEFAULT_BAUD) -> Survey:
     """List serial ports, and the devices that answer on them.
 
     Each has its device's `status`, or a `problem`.

@@ -1,0 +1,101 @@
+"""The JSON objects that a device sends. A key that an older release lacks is optional."""
+
+from typing import Literal, TypedDict
+
+State = Literal["monitoring", "seizure_alarm", "poor_signal", "not_monitoring"]
+Flaw = Literal["flat", "railed", "noisy"]
+
+
+class Memory(TypedDict):
+    rss_mb: float | None
+    rss_peak_mb: float | None
+
+
+class WearerStatus(TypedDict, total=False):
+    """What a worn device adds to its status."""
+
+    state: State
+    reason: str | None
+    electrodes: dict[str, Flaw]
+    troubles: list[str]
+    samples_lost: int
+    messages_waiting: int
+
+
+class _LaterStatus(TypedDict, total=False):
+    encodings: list[str]
+    provider: str | None
+    provider_fallback: str | None
+    release: int | None
+    slot: str | None
+    signed_by: str | None
+    on_trial: bool | None
+    previous_sha256: str | None
+    upload_sha256: str | None
+    trusted_keys: list[str]
+    challenge: str
+    notice: str | None
+
+
+class Status(_LaterStatus, WearerStatus, Memory):
+    """What a device is, and what it runs. docs/reference/protocol.md explains each key."""
+
+    protocol: int
+    software: str
+    machine: str
+    board: str | None
+    engine: str
+    bundle_sha256: str | None
+    model: str | None
+    channels: list[str] | None
+    simulated: bool | None
+    problem: str | None
+
+
+class _Bundled(TypedDict, total=False):
+    bundle_sha256: str
+
+
+class Started(_Bundled):
+    window_bytes: int
+
+
+class Telemetry(_Bundled, Memory):
+    window: int
+
+
+class _LaterStopped(TypedDict, total=False):
+    samples_crc32: int
+    cpu_s: float
+    elapsed_s: float
+    temperature_c: float | None
+    throttled: bool | None
+    power_w: float | None
+
+
+class Stopped(_LaterStopped, Memory):
+    samples_received: int
+    gaps: int
+    windows: int
+    bad_frames: int
+
+
+class Log(TypedDict):
+    lines: list[str]
+
+
+class Offset(TypedDict):
+    offset: int
+
+
+class SurveyedPort(TypedDict):
+    """A serial port, with the `status` of the device behind it or the `problem` with it."""
+
+    port: str
+    description: str
+    status: Status | None
+    problem: str | None
+
+
+class Survey(TypedDict):
+    ports: list[SurveyedPort]
