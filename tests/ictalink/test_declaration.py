@@ -93,3 +93,9 @@ def test_a_reader_that_leaves_early_does_not_hide_a_failure(tmp_path):
     result = subprocess.run(line, stdout=writer, stderr=subprocess.PIPE, text=True)
     os.close(writer)
     assert result.returncode == 2 and result.stderr.startswith("error: ")
+
+
+def test_the_reference_lists_every_command():
+    page = (ROOT / "docs/reference/commands.md").read_text()
+    for declared in COMMANDS:
+        assert f"| `{declared.name}` | `{declared.function.__name__}` |" in page

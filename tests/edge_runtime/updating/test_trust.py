@@ -35,6 +35,7 @@ def test_a_new_key_is_private_and_never_replaces_another(keys):
     assert read_private_key(keys / "ward").public.name == read_public_key(keys / "ward.pub").name
 
 
+@pytest.mark.slow
 def test_only_the_trusted_key_flashes_and_rolls_back(keys, small, port, tmp_path):
     new = variant(small, release=1)
     for command in (("flash", saved(new, tmp_path / "new")), ("rollback",)):
@@ -71,6 +72,7 @@ def test_a_bundle_or_an_order_altered_on_the_way_is_refused(keys, small, port):
         assert client.status()["bundle_sha256"] == small.sha256
 
 
+@pytest.mark.slow
 def test_a_recorded_flash_or_rollback_cannot_be_played_again(keys, small, cable, tmp_path):
     sign, recorded = read_private_key(keys / "ward").sign, []
     cable.to_device = dropping(recorded.append)
@@ -93,6 +95,7 @@ def test_a_recorded_flash_or_rollback_cannot_be_played_again(keys, small, cable,
             assert (client.status()["release"], bool(client.status()["signed_by"])) == (1, True)
 
 
+@pytest.mark.slow
 def test_an_older_bundle_is_refused_after_a_restart_in_1970(keys, small, tmp_path):
     replaced, current = (variant(small, release=5, output_scale=scale) for scale in (0.1, 0.2))
     state = DeviceState(tmp_path / "state")
@@ -119,6 +122,7 @@ def test_signing_for_a_device_without_a_key_is_warned_of(keys, small, tmp_path):
         assert "trusts no key" in ictalink("flash", saved(small, tmp_path / "b"), *options).stderr
 
 
+@pytest.mark.slow
 def test_the_wrong_half_or_no_key_is_explained_and_starts_no_open_device(keys, tmp_path):
     device = "device", "--link", "pty", "--state", tmp_path, "--trust"
     (tmp_path / "empty").touch()

@@ -33,7 +33,7 @@ from tests.rig import (
 # Gives the real engine a fault, for release 2 only, when the file "fault" names one.
 FAULTY_ENGINE = """
     import os, pathlib, signal, time
-    from edge_runtime import detector
+    from edge_runtime.detection import detector
 
     def misbehave(model, moment):
         path = pathlib.Path(__file__).with_name("fault")
@@ -95,6 +95,7 @@ def send_seconds(stream, seconds):
     stream.settle()
 
 
+@pytest.mark.slow
 def test_rollback_goes_to_the_other_slot_and_outlives_a_restart(small, new, state, tmp_path):
     with device_process("pty", state) as device:
         assert "no earlier bundle" in ictalink("rollback", "--port", device.port, code=2).stderr
@@ -133,6 +134,7 @@ def upload_a_part(port, file, content):
 
 
 @pytest.mark.parametrize("intact", [True, False])
+@pytest.mark.slow
 def test_an_upload_resumes_after_a_restart_or_starts_over_if_damaged(new, state, tmp_path, intact):
     with device_process("pty", state) as device:
         upload_a_part(device.port, new, new.data[:5000] if intact else bytes(5000))
@@ -143,6 +145,7 @@ def test_an_upload_resumes_after_a_restart_or_starts_over_if_damaged(new, state,
 
 
 @pytest.mark.parametrize("same_board", [True, False])
+@pytest.mark.slow
 def test_a_flash_goes_on_after_an_unplug_but_not_on_another_board(state, tmp_path, same_board):
     bundle, offsets, stuck = ROOT / "tests/released/1/stft.ictal", [], threading.Event()
     host_port, device_port = tmp_path / "host", tmp_path / "device"
@@ -177,6 +180,7 @@ def test_a_flash_goes_on_after_an_unplug_but_not_on_another_board(state, tmp_pat
                 assert host.returncode == 3 and "knows nothing of this upload" in errors
 
 
+@pytest.mark.slow
 def test_a_bundle_that_would_have_no_input_is_refused(small, state):
     spec = small.bundle.spec
     front_end = replace(spec.front_end, channels=("C4-P4", "FZ-CZ"))
@@ -196,6 +200,7 @@ def test_a_bundle_that_would_have_no_input_is_refused(small, state):
     ("fault", "words"),
     [("crash", "crashed (Segmentation fault)"), ("hang", "hung for"), ("raise", "out of luck")],
 )
+@pytest.mark.slow
 def test_a_model_that_fails_at_start_is_rolled_back_or_refused(
     small, new, state, faulty, fault, words
 ):
@@ -236,6 +241,7 @@ def test_a_device_whose_only_model_fails_ends_instead_of_looking_alive(new, tmp_
         assert device.wait(30) == 1
 
 
+@pytest.mark.slow
 def test_a_new_model_that_keeps_crashing_on_a_stream_is_rolled_back(small, new, state, faulty):
     DeviceState(state).install(new)
     for _ in range(3):
@@ -249,6 +255,7 @@ def test_a_new_model_that_keeps_crashing_on_a_stream_is_rolled_back(small, new, 
 
 
 @pytest.mark.parametrize(("seconds", "ending"), [(1, "terminate"), (TRIAL_WINDOWS, "kill")])
+@pytest.mark.slow
 def test_orderly_stops_and_power_cuts_after_the_trial_roll_nothing_back(
     new, state, seconds, ending
 ):
@@ -289,6 +296,7 @@ def test_a_slow_self_test_holds_up_no_window_on_another_port(small, new, state, 
     assert summary["samples_received"] == stream.position
 
 
+@pytest.mark.slow
 def test_a_first_bundle_is_installed_once_and_is_the_last_resort(small, new, tmp_path):
     options = tmp_path / "state", "--bundle", saved(small, tmp_path / "first")
     with device_process("pty", *options) as device, connected(device.port) as client:
@@ -302,6 +310,7 @@ def test_a_first_bundle_is_installed_once_and_is_the_last_resort(small, new, tmp
         assert status(device.port)["bundle_sha256"] == small.sha256
 
 
+@pytest.mark.slow
 def test_the_watchdog_is_fed_while_the_device_waits_for_its_port(state, cable, tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0ictalink-test-{os.getpid()}")
