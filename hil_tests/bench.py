@@ -22,10 +22,10 @@ from hil_tests.replay.conditions import Conditions
 from hil_tests.replay.fault_checks import require_possible
 from hil_tests.replay.live_update import LiveUpdate
 from hil_tests.replay.one_record import replay_record
-from hil_tests.replay.parallel import Job, Station, spread
+from hil_tests.replay.parallel import Job, Replayer, spread
 from hil_tests.replay.results import RecordReplay
 from hil_tests.replay.resuming import Unfinished
-from hil_tests.replay.selection import Case
+from hil_tests.replay.selection import Selection
 from hil_tests.report.outcome import Outcome, assemble
 from hil_tests.targets.emulation import TARGETS as EMULATORS
 from hil_tests.targets.flashing import ensure_bundle
@@ -77,11 +77,11 @@ class Bench:
         for recording in recordings:
             require_capacity(recording.file, self.conditions, encoding, baud=self.baud, paced=paced)
 
-    def plan(self, cases: Sequence[Case], update: BundleFile | None = None) -> list[Job]:
+    def plan(self, selections: Sequence[Selection], update: BundleFile | None = None) -> list[Job]:
         """Check all that can be known without a device."""
-        if update is not None and (len(cases) > 1 or len(self._lanes()) > 1):
+        if update is not None and (len(selections) > 1 or len(self._device_ports()) > 1):
             raise InputError("--update is for one bundle on one device.\nReplay those alone.")
-        recordings = [recording for case in cases for recording in case.recordings]
+        recordings = [recording for selection in selections for recording in selection.recordings]
         self.require_capacity(recordings)
         require_possible(
             self.conditions, recordings, self.ports, self.restart_command, bool(update)
@@ -89,14 +89,14 @@ class Bench:
         on_the_line = partial(predicted_s, conditions=self.conditions, baud=self.baud)
         encoding = self.conditions.encoding()
         return [
-            Job(case, recording, on_the_line(recording.file, encoding=encoding))
-            for case in cases
-            for recording in case.recordings
+            Job(selection, recording, on_the_line(recording.file, encoding=encoding))
+            for selection in selections
+            for recording in selection.recordings
         ]
 
     def forecast(self, jobs: Sequence[Job]) -> float:
         """Say how long the line will take, and return that in seconds."""
-        loads_s = [0.0] * min(len(self._lanes()), len(jobs))
+        loads_s = [0.0] * min(len(self._device_ports()), len(jobs))
         for job in jobs:
             loads_s[loads_s.index(min(loads_s))] += job.predicted_s
         speed = self.conditions.speed
@@ -113,7 +113,7 @@ class Bench:
 
     def replay(
         self,
-        cases: Sequence[Case],
+        selections: Sequence[Selection],
         *,
         update: BundleFile | None = None,
         budget: Sequence[Limit] = (),
@@ -122,9 +122,9 @@ class Bench:
         on: Target | None = None,
     ) -> Outcome:
         """Finished records wait in `keep_in`, for resuming. `on` is a device that is connected."""
-        jobs = self.plan(cases, update)
-        shelf = Unfinished(keep_in if len(jobs) > 1 and not update else None, self._identity())
-        done = {n: kept for n, job in enumerate(jobs) if (kept := shelf.load(job, self.conditions))}
+        jobs = self.plan(selections, update)
+        unfinished = Unfinished(keep_in if len(jobs) > 1 and not update else None, self._identity())
+        done = unfinished.load(jobs, self.conditions)
         if done:
             log.info("Resuming: %d of %d records are done.", len(done), len(jobs))
         left = {number: job for number, job in enumerate(jobs) if number not in done}
@@ -132,24 +132,22 @@ class Bench:
 
         def finished(number: int, replay: RecordReplay) -> None:
             done[number] = replay
-            shelf.save(jobs[number], replay)
+            unfinished.save(jobs[number], replay)
 
-        stations = [partial(self._station, port, cases, update, on) for port in self._lanes()]
+        connectors = [partial(self._replayer, p, jobs, update, on) for p in self._device_ports()]
         try:
-            dropouts = spread(left, stations[: len(left)], finished)
+            dropouts = spread(left, connectors[: len(left)], finished)
         except IctalinkError as error:
-            if done and shelf.folder is not None:
-                kept_text = (
-                    f"{len(done)} of {len(jobs)} records are kept: the same command resumes."
-                )
-                raise type(error)(f"{error}\n{kept_text}") from error
+            if done and unfinished.folder is not None:
+                kept = f"{len(done)} of {len(jobs)} records are kept: the same command resumes."
+                raise type(error)(f"{error}\n{kept}") from error
             raise
         results = [(job, done[number]) for number, job in enumerate(jobs)]
         return assemble(
             results, self.conditions, forecast_s, update, budget, dropouts, cohort=cohort
         )
 
-    def _lanes(self) -> Sequence[str | None]:
+    def _device_ports(self) -> Sequence[str | None]:
         return list(dict.fromkeys(self.ports)) or [None] * self.devices
 
     def _identity(self) -> str:
@@ -157,13 +155,13 @@ class Bench:
         return repr((where, self.baud, self.engine, self.conditions))
 
     @contextmanager
-    def _station(
-        self, port: str | None, cases: Sequence[Case], update: BundleFile | None, on: Target | None
-    ) -> Iterator[Station]:
+    def _replayer(
+        self, port: str | None, jobs: Sequence[Job], update: BundleFile | None, on: Target | None
+    ) -> Iterator[Replayer]:
         with ExitStack() as held:
             target = held.enter_context(self.connect(port) if on is None else nullcontext(on))
             if target.paced or self.conditions.encoding(target) != self.conditions.encoding():
-                self.require_capacity([r for case in cases for r in case.recordings], target)
+                self.require_capacity([job.recording for job in jobs], target)
             if (cpu := self.conditions.fault("cpu")) and target.process is not None:
                 held.enter_context(contention(target.process, round(cpu.value)))
             # The device's own engine, where this host has it, makes parity exact.
@@ -172,10 +170,10 @@ class Bench:
             models: list[LoadedModel] = []
 
             def replay(job: Job, advance: Callable[[float], object]) -> RecordReplay:
-                file, live = job.case.file, None
+                file, live = job.selection.file, None
                 if not models or models[0].sha256 != file.sha256:
                     models[:] = [LoadedModel(bundle, engine) for bundle in (file, update) if bundle]
-                    ours = target.status["bundle_sha256"] in (case.file.sha256 for case in cases)
+                    ours = target.status["bundle_sha256"] in {j.selection.file.sha256 for j in jobs}
                     ensure_bundle(target, file, overwrite=self.overwrite or ours, sign=self.sign)
                     live = LiveUpdate(update, self.sign) if update else None
                     log.info("Replaying %s on %s.", job.recording.patient, target.client.link.name)

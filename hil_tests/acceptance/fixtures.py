@@ -7,19 +7,19 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pytest
 
 from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import IctalinkError, InputError
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.protocol.replies import Status
 from hil_tests.bench import Bench
 from hil_tests.faults.kinds import parse_faults
 from hil_tests.gates.budget import read_budget
 from hil_tests.gates.verdict import console_text, failure_text
 from hil_tests.replay.conditions import Conditions, read_speed
-from hil_tests.replay.selection import Case, choose_case
+from hil_tests.replay.selection import Selection, select_records
+from hil_tests.schema import ReplayReport
 from hil_tests.targets.flashing import ensure_bundle, flash_bundle, roll_back
 from hil_tests.targets.target import Target
 from ictalink_train.data.dataset import Dataset
@@ -27,6 +27,8 @@ from ictalink_train.data.dataset import Dataset
 StrPath = str | PathLike[str]
 
 _LOG_LINES = 100
+_PATH_OPTIONS = ("bundle", "data", "budget", "out", "key")
+_BENCH_OPTIONS = ("target", "baud", "engine", "restart_command")
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,16 @@ class Settings:
     out: Path | None
 
     @classmethod
-    def read(cls, given: dict[str, Any], folder: Path) -> "Settings":
-        if "port" in given and "target" in given:
+    def read(cls, config: pytest.Config) -> "Settings":
+        option, folder = config.option, config.invocation_params.dir
+        port, target, baud = option.ictalink_port, option.ictalink_target, option.ictalink_baud
+        if port is not None and target is not None:
             raise InputError("--ictalink-port and --ictalink-target are both given.\nKeep one.")
-        if given.get("baud", DEFAULT_BAUD) < 300:
+        if baud is not None and baud < 300:
             raise InputError("--ictalink-baud is under 300.\nGive the line's rate.")
+        paths = (getattr(option, f"ictalink_{name}") for name in _PATH_OPTIONS)
         bundle, data, budget, out, key = (
-            folder / Path(given[name]).expanduser() if name in given else None
-            for name in ("bundle", "data", "budget", "out", "key")
+            None if path is None else folder / Path(path).expanduser() for path in paths
         )
         sign = None
         if key is not None:
@@ -54,11 +58,11 @@ class Settings:
             sign = read_private_key(key).sign
         if budget is not None:
             read_budget(budget)
-        plain = {n: given[n] for n in ("target", "baud", "engine", "restart_command") if n in given}
-        ports = [given["port"]] if "port" in given else []
-        bench = Bench(ports=ports, overwrite=True, sign=sign, **plain)
+        given = {name: getattr(option, f"ictalink_{name}") for name in _BENCH_OPTIONS}
+        plain = {name: value for name, value in given.items() if value is not None}
+        bench = Bench(ports=[] if port is None else [port], overwrite=True, sign=sign, **plain)
         file = BundleFile.read(bundle) if bundle else None
-        dataset = Dataset.find(data, given.get("rate")) if data else None
+        dataset = Dataset.find(data, option.ictalink_rate) if data else None
         return cls(bench, file, dataset, budget, out)
 
 
@@ -72,18 +76,18 @@ class Device:
     def can_restart(self) -> bool:
         return bool(self._target.process or self._target.restart_command)
 
-    def status(self) -> dict[str, Any]:
+    def status(self) -> Status:
         self._target.status = self._target.client.status()
         return self._target.status
 
-    def flash(self, bundle: StrPath, *, downgrade: bool = False) -> dict[str, Any]:
+    def flash(self, bundle: StrPath, *, downgrade: bool = False) -> Status:
         file, sign = BundleFile.read(Path(bundle)), self._bench.sign
         return flash_bundle(self._target, file, sign=sign, downgrade=downgrade)
 
-    def rollback(self) -> dict[str, Any]:
+    def rollback(self) -> Status:
         return roll_back(self._target, sign=self._bench.sign)
 
-    def restart(self) -> dict[str, Any]:
+    def restart(self) -> Status:
         self._target.restart()
         return self._target.status
 
@@ -95,7 +99,7 @@ class Device:
 
 
 @contextmanager
-def connected(settings: Settings, used: list[Any]) -> Iterator[Device]:
+def connected(settings: Settings, used: "list[Device | Replay]") -> Iterator[Device]:
     """The device is added to `used` first, so that a failed flash shows its log too."""
     bench = settings.bench
     with ExitStack() as held:
@@ -105,7 +109,7 @@ def connected(settings: Settings, used: list[Any]) -> Iterator[Device]:
             if settings.file is not None:
                 ensure_bundle(target, settings.file, overwrite=True, sign=bench.sign)
         except IctalinkError as error:
-            logs = [f"Device log:\n{device.log()}" for device in used]
+            logs = [f"Device log:\n{device.log()}" for device in used if isinstance(device, Device)]
             used.clear()
             raise pytest.fail.Exception("\n".join([str(error), *logs]), pytrace=False) from None
         yield device
@@ -119,7 +123,7 @@ class Replay:
         self._bench, self._target = settings.bench, device._target
         name = re.sub(r"[^\w=-]+", "_", test.rpartition("/")[2], flags=re.ASCII)[-120:]
         self._folder = settings.out / name if settings.out else scratch / "ictalink"
-        self._reports: dict[Path, dict[str, Any]] = {}
+        self._reports: dict[Path, ReplayReport] = {}
 
     def __call__(
         self,
@@ -134,17 +138,17 @@ class Replay:
         seed: int = 0,
         budget: StrPath | None = None,
         check: bool = True,
-    ) -> dict[str, Any]:
+    ) -> ReplayReport:
         """Fails the test if a check or the budget fails, unless `check` is False."""
         __tracebackhide__ = True
         faults = parse_faults([fault] if isinstance(fault, str) else fault)
         conditions = Conditions(read_speed(speed), pace, True, deadline_ms, faults, seed)
         limits = [] if budget is None else read_budget(Path(budget))
         names = records.split(",") if isinstance(records, str) else records
-        case = choose_case(self._dataset, self._file, patient=patient, records=names)
-        case = case if excerpt_s is None else _excerpt(case, excerpt_s)
+        selection = select_records(self._dataset, self._file, patient=patient, records=names)
+        selection = selection if excerpt_s is None else _excerpt(selection, excerpt_s)
         bench = replace(self._bench, conditions=conditions)
-        outcome = bench.replay([case], budget=limits, on=self._target)
+        outcome = bench.replay([selection], budget=limits, on=self._target)
         folder = self._folder / str(len(self._reports) + 1)
         outcome.write(folder)
         self._reports[folder] = report = outcome.report
@@ -159,11 +163,12 @@ class Replay:
         ]
 
 
-def _excerpt(case: Case, length_s: int) -> Case:
+def _excerpt(selection: Selection, length_s: int) -> Selection:
     """With the first seizure's onset in its middle, if there is one."""
-    whole = next((r for r in case.recordings if r.seizures), case.recordings[0])
+    whole = next((r for r in selection.recordings if r.seizures), selection.recordings[0])
     onset_s = math.floor(whole.seizures[0][0]) if whole.seizures else 0
     length_s = min(max(math.ceil(length_s), 1), whole.seconds)
     start_s = min(max(onset_s - length_s // 2, 0), whole.seconds - length_s)
     part = whole.part(whole.name, start_s, start_s + length_s)
-    return Case(case.file, [part], [name for name in case.trained_on if name == whole.name])
+    trained_on = [whole.name] if whole.name in selection.trained_on else []
+    return Selection(selection.file, [part], trained_on)

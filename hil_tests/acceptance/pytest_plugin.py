@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from hil_tests.acceptance.fixtures import Device, Replay
+    from hil_tests.acceptance.fixtures import Device, Replay, Settings
 
 _OPTIONS = {
     "port": "the serial port or pyserial URL of a running device",
@@ -22,7 +22,7 @@ _OPTIONS = {
     "key": "the private key that signs the flashes",
     "restart-command": "what restarts the device on the port",
 }
-_USED = pytest.StashKey[list[Any]]()
+_USED = pytest.StashKey["list[Device | Replay]"]()
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -34,14 +34,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config: pytest.Config) -> None:
-    given = {
-        name.replace("-", "_"): value
-        for name in _OPTIONS
-        if (value := config.getoption(f"--ictalink-{name}")) is not None
-    }
     plugins = config.pluginmanager
-    if given:
-        plugins.register(_Fixtures(_settings(given, config)), "ictalink-fixtures")
+    if any(config.getoption(f"--ictalink-{name}") is not None for name in _OPTIONS):
+        plugins.register(_Fixtures(_settings(config)), "ictalink-fixtures")
     elif not any(
         name in getattr(plugin, "__dict__", {}) or name in vars(type(plugin))
         for _, plugin in plugins.list_name_plugin()
@@ -51,7 +46,7 @@ def pytest_configure(config: pytest.Config) -> None:
         plugins.register(_Fixtures(None), "ictalink-fixtures")
 
 
-def _settings(given: dict[str, Any], config: pytest.Config) -> Any:
+def _settings(config: pytest.Config) -> "Settings":
     from edge_runtime.system.extras import require_extra
     from firmware_bridge.errors import IctalinkError
 
@@ -59,13 +54,13 @@ def _settings(given: dict[str, Any], config: pytest.Config) -> Any:
         require_extra("harness", "Ictalink's pytest plugin")
         from hil_tests.acceptance.fixtures import Settings
 
-        return Settings.read(given, config.invocation_params.dir)
+        return Settings.read(config)
     except IctalinkError as error:
         raise pytest.UsageError(str(error)) from error
 
 
 class _Fixtures:
-    def __init__(self, settings: Any) -> None:
+    def __init__(self, settings: "Settings | None") -> None:
         self._settings = settings
 
     @pytest.fixture
@@ -83,6 +78,7 @@ class _Fixtures:
         """Call it to replay --ictalink-data to Ictalink's device. It returns the report."""
         from hil_tests.acceptance.fixtures import Replay
 
+        assert self._settings is not None  # Or `device` would have skipped.
         replay = Replay(self._settings, device, request.node.nodeid, tmp_path)
         request.node.stash.setdefault(_USED, []).append(replay)
         return replay

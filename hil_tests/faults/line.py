@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from firmware_bridge.protocol.framing import FRAME_OVERHEAD_BYTES, Frame, FrameParser
 from firmware_bridge.protocol.messages import POSITION, Decision, Kind
 from firmware_bridge.transport.link import Link, Relay
-from hil_tests.faults.schedule import Strike, dice
+from hil_tests.faults.schedule import Strike, rng_for
 
 LINE_FAULTS = ("bit-flips", "lost-bytes", "delay")
 
@@ -43,7 +43,13 @@ class SimulatedLine(Relay):
     """
 
     def __init__(
-        self, link: Link, *, paced: bool, strikes: Sequence[Strike], rate_hz: float, seed: object
+        self,
+        link: Link,
+        *,
+        paced: bool,
+        strikes: Sequence[Strike],
+        rate_hz: float,
+        seed: object,
     ) -> None:
         super().__init__(link)
         self.destroyed: dict[int, str] = {}
@@ -111,10 +117,10 @@ class SimulatedLine(Relay):
         self, frame: Frame, place: int, active: Sequence[Strike], blame: dict[int, str]
     ) -> bytes:
         data = bytearray(frame.encode())
-        # Escapes depend on the tag, which is random. So the dice go by the size without them.
+        # Escapes depend on the tag, which is random. So the draws go by the size without them.
         size = len(frame.payload) + FRAME_OVERHEAD_BYTES
         for fault in (strike.fault for strike in active if strike.fault.name != "delay"):
-            rng = dice(self._seed, fault.label, int(frame.kind), place)
+            rng = rng_for(self._seed, fault.label, int(frame.kind), place)
             bits = 8 if fault.name == "bit-flips" else 1
             chosen = rng.choice(size * bits, rng.binomial(size * bits, fault.value), replace=False)
             for number in sorted(chosen.tolist(), reverse=True):

@@ -32,7 +32,7 @@ class Hit:
     down_s: float = 0
 
 
-def dice(*keys: object) -> np.random.Generator:
+def rng_for(*keys: object) -> np.random.Generator:
     """The same keys give the same numbers, whatever was drawn before."""
     return np.random.default_rng(list(hashlib.sha256(repr(keys).encode()).digest()[:16]))
 
@@ -59,6 +59,6 @@ def _spans(fault: Fault, recording: Recording, seed: int) -> list[Span]:
     first_s = fault.at
     if first_s is None:  # Well inside the record, so that the recovery is seen.
         room_s = max(min(fault.every_s or math.inf, duration_s) - fault.for_s, 0)
-        first_s = math.ceil(room_s * dice(seed, fault.label, recording.name).uniform(0.2, 0.8))
+        first_s = math.ceil(room_s * rng_for(seed, fault.label, recording.name).uniform(0.2, 0.8))
     starts = np.arange(first_s, duration_s, fault.every_s or duration_s).tolist()
     return [(start_s, start_s + fault.for_s) for start_s in starts]

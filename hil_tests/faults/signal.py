@@ -11,7 +11,7 @@ from edge_runtime.detection.alarm import Span
 from edge_runtime.features.montage import electrodes
 from firmware_bridge.errors import InputError
 from hil_tests.faults.kinds import Fault
-from hil_tests.faults.schedule import Strike, dice, strikes
+from hil_tests.faults.schedule import Strike, rng_for, strikes
 from ictalink_train.data.dataset import listing
 from ictalink_train.data.records import Recording
 from ictalink_train.data.signals.signal_file import SignalFile
@@ -40,7 +40,7 @@ class _Altered(SignalFile):
             part, fault = values[low - start : high - start], strike.fault
             if fault.name == "hum":
                 # Each channel picks up its own share, or a derivation would cancel it.
-                shares = dice(self.seed, fault.label).uniform(0.5, 1, len(gains_uv))
+                shares = rng_for(self.seed, fault.label).uniform(0.5, 1, len(gains_uv))
                 wave = np.sin(2 * np.pi * fault.value / rate_hz * np.arange(low, high))
                 part += np.outer(wave, fault.uv * shares / gains_uv)
             else:
@@ -91,7 +91,7 @@ def as_delivered(recording: Recording, faults: Sequence[Fault], seed: int) -> Re
 def struck_electrode(fault: Fault, channels: Sequence[str], seed: int) -> str:
     """The one that is named, or one by the seed."""
     worn = sorted({electrodes(channel)[0] for channel in channels})
-    return fault.electrode or worn[dice(seed, fault.label).integers(len(worn))]
+    return fault.electrode or worn[rng_for(seed, fault.label).integers(len(worn))]
 
 
 def struck_columns(fault: Fault, channels: Sequence[str], seed: int) -> list[int]:

@@ -2,41 +2,37 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import get_args, get_origin, get_type_hints, is_typeddict
 
 from edge_runtime.system.toml_files import folded, read_toml, unknown_key
 from firmware_bridge.errors import InputError
 from hil_tests.faults.kinds import KINDS
 from hil_tests.replay.results import LATENCIES
+from hil_tests.schema import FaultCost, Figures, LimitResult, Percentiles
 
 EVERY_PATIENT = "*"
+_OF_SOME = Figures.__optional_keys__
 
-_COSTS = (
-    "hits samples_lost seconds_blind longest_blind_s recovery_s deadlines_missed windows_changed "
-    "seizures_missed false_alarms_added"
-)
-_SECTIONS = {
-    "data": "hours",
-    "model": "tflite_bytes",
-    "target": "baud paced paced_in_software",
-    "events": "seizures detected false_alarms sensitivity false_alarms_per_day delay_s_median",
-    "windows": "count sensitivity specificity balanced_accuracy auroc",
-    "timing": "deadline_ms deadlines_missed warm_up_windows warm_up_ms_max",
-    "memory_mb": "rss_peak rss_growth",
-    "system": "cpu_percent cpu_percent_real_time temperature_c throttled power_w",
-    "link": "samples_sent samples_received samples_lost samples_lost_to_faults samples_intact gaps "
-    "bad_frames seconds_blind channels_sent compression_ratio speed realtime_factor predicted_s "
-    "elapsed_s records_resumed seed",
-    "parity": "windows_compared windows_differing windows_missing alarm_windows_differing "
-    "windows_unexpected max_output_steps",
-}
-FIGURES: dict[str, Any] = {
-    **{section: dict.fromkeys(keys.split()) for section, keys in _SECTIONS.items()},
-    "latency_ms": {part: dict.fromkeys(("p50", "p99", "max")) for part in LATENCIES},
-    "faults": {name: dict.fromkeys(_COSTS.split()) for name in KINDS},
+Tables = dict[str, "Tables | None"]
+
+
+def _numbers_in(section: type) -> Tables:
+    tables: Tables = {}
+    for key, hint in get_type_hints(section).items():
+        if is_typeddict(hint):
+            tables[key] = _numbers_in(hint)
+        elif {int, float, bool} & {hint, *get_args(hint)} and get_origin(hint) not in (list, dict):
+            tables[key] = None
+    return tables
+
+
+FIGURES: Tables = {
+    **{name: table for name, table in _numbers_in(Figures).items() if name not in _OF_SOME},
+    "latency_ms": dict.fromkeys(LATENCIES, _numbers_in(Percentiles)),
+    "faults": dict.fromkeys(KINDS, _numbers_in(FaultCost)),
 }
 """The tables of a report, down to each number, which is None here."""
 
@@ -62,43 +58,42 @@ def read_budget(path: Path) -> list[Limit]:
     return limits
 
 
-def judge(report: dict[str, Any], limits: Sequence[Limit]) -> list[dict[str, Any]]:
+def judge(report: Figures, limits: Sequence[Limit]) -> list[LimitResult]:
     """The report's `budget` section."""
-    patients = report.get("patients") or {report["data"]["patient"]: report}
+    patients: Mapping[str, Figures]
+    patients = report.get("patients") or {str(report["data"]["patient"]): report}
     results = []
     for limit in limits:
         names = [limit.keys]
         if limit.keys[:2] == ("patients", EVERY_PATIENT):
             names = [("patients", name, *limit.keys[2:]) for name in patients]
         for keys in names:
-            value = _look_up({**report, "patients": patients}, keys)
+            value = number_at({**report, "patients": patients}, keys)
             results.append(_result(".".join(keys), limit, value))
     return results
 
 
-def _limits(
-    path: Path, table: Any, known: dict[str, Any], above: tuple[str, ...]
-) -> Iterator[Limit]:
+def _limits(path: Path, table: object, known: Tables, above: tuple[str, ...]) -> Iterator[Limit]:
     for given, value in folded(_table(path, table, above), path).items():
         key = given.replace("_", "-") if above[-1:] == ("faults",) else given
         kind = re.sub(r"-\d+$", "", key) if above[-1:] == ("faults",) else key
         if kind not in known:
             names = [".".join((*above, name)) for name in known]
             raise unknown_key(path, ".".join((*above, key)), names)
-        if known[kind] is None:
+        if (below := known[kind]) is None:
             yield _limit(path, (*above, key), value)
         else:
-            yield from _limits(path, value, known[kind], (*above, key))
+            yield from _limits(path, value, below, (*above, key))
 
 
-def _table(path: Path, value: Any, keys: tuple[str, ...]) -> dict[str, Any]:
+def _table(path: Path, value: object, keys: tuple[str, ...]) -> dict[str, object]:
     if not isinstance(value, dict):
         name = ".".join(keys)
         raise InputError(f"{path}: {name} is a table of figures.\nName one of them under [{name}].")
     return value
 
 
-def _limit(path: Path, keys: tuple[str, ...], value: Any) -> Limit:
+def _limit(path: Path, keys: tuple[str, ...], value: object) -> Limit:
     name = ".".join(keys)
     bounds = folded(value, path) if isinstance(value, dict) else {}
     for key in bounds.keys() - {"min", "max"}:
@@ -114,16 +109,21 @@ def _limit(path: Path, keys: tuple[str, ...], value: Any) -> Limit:
     return Limit(keys, bounds.get("min"), bounds.get("max"))
 
 
-def _look_up(report: dict[str, Any], keys: Sequence[str]) -> float | None:
-    value: Any = report
+def look_up(report: object, keys: Sequence[str]) -> object:
+    """None where the report has no such key, in any case of its letters."""
     for key in keys:
-        spellings = {name.lower(): item for name, item in value.items()}
-        if (value := value.get(key, spellings.get(key.lower()))) is None:
-            return None
-    return value if isinstance(value, int | float) else None
+        table = report if isinstance(report, dict) else {}
+        spellings = {name.lower(): item for name, item in table.items()}
+        report = table.get(key, spellings.get(key.lower()))
+    return report
 
 
-def _result(figure: str, limit: Limit, value: float | None) -> dict[str, Any]:
+def number_at(report: object, keys: Sequence[str]) -> float | None:
+    value = look_up(report, keys)
+    return value if isinstance(value, int | float) and math.isfinite(value) else None
+
+
+def _result(figure: str, limit: Limit, value: float | None) -> LimitResult:
     bounds = {"min": limit.low, "max": limit.high}
     wanted = " and ".join(f"{side} {_text(n)}" for side, n in bounds.items() if n is not None)
     passed = value is not None
@@ -135,7 +135,9 @@ def _result(figure: str, limit: Limit, value: float | None) -> dict[str, Any]:
         passed, text = False, f"{figure} is {_text(value)}, under its min of {_text(limit.low)}"
     else:
         text = f"{figure} is {_text(value)}, within {wanted}"
-    return {"figure": figure, **bounds, "value": value, "passed": passed, "text": text}
+    return LimitResult(
+        figure=figure, min=limit.low, max=limit.high, value=value, passed=passed, text=text
+    )
 
 
 def _text(number: float) -> str:

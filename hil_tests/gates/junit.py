@@ -3,15 +3,16 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
+
+from hil_tests.schema import Check, ReplayReport
 
 JUNIT_FILE = "junit.xml"
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
-def junit_of_report(report: dict[str, Any]) -> bytes:
+def junit_of_report(report: ReplayReport) -> bytes:
     verdict = report["verdict"]
     notes = "\n".join([verdict["summary"], *verdict["caveats"]])
     return _document(verdict["checks"], "failure", report["link"]["elapsed_s"], notes)
@@ -31,7 +32,7 @@ def ended_in_error(folder: Path) -> bool:
     return root.find("testsuite[@name='ictalink replay']/testcase/error") is not None
 
 
-def _document(checks: Sequence[dict[str, Any]], flaw: str, time_s: float, notes: str) -> bytes:
+def _document(checks: Sequence[Check], flaw: str, time_s: float, notes: str) -> bytes:
     counts = {"tests": len(checks), "failures": 0, "errors": 0, "skipped": 0}
     counts[f"{flaw}s"] = sum(not check["passed"] for check in checks)
     totals = {name: str(count) for name, count in counts.items()} | {"time": f"{time_s:.3f}"}

@@ -1,17 +1,21 @@
 """A report in words: the result, the checks on the device, and what the figures cannot show."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from edge_runtime.bundle.file import TOLERANCE_STEPS
+from hil_tests import schema
+from hil_tests.schema import Check, Figures, ReplayReport
 from ictalink_train.data.dataset import listing
+from ictalink_train.evaluation.schema import EvaluationReport
 from ictalink_train.scoring.scorer import CHANCE_FROM, window_text
 
 _HOURS_FOR_A_RATE = 24
 
 
-def verdict(report: dict[str, Any]) -> dict[str, Any]:
+def verdict(report: Figures, budget: Sequence[schema.LimitResult] = ()) -> schema.Verdict:
     """`passed` judges the device and the link. How good a detector must be, a budget says."""
     checks = _checks(report)
+    checks += [Check(name=r["figure"], passed=r["passed"], text=r["text"]) for r in budget]
     return {
         "passed": all(check["passed"] for check in checks),
         "summary": summary(report),
@@ -20,12 +24,9 @@ def verdict(report: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def console_text(report: dict[str, Any]) -> str:
+def console_text(report: ReplayReport) -> str:
     result, delay_s = report["verdict"], report["events"]["delay_s_median"]
-    p99_ms, peak_mb = (
-        report["latency_ms"]["sample_to_decision"]["p99"],
-        report["memory_mb"]["rss_peak"],
-    )
+    p99_ms = report["latency_ms"]["sample_to_decision"]["p99"]
     return "\n".join(
         [
             *(f"{n}: {summary(patient)}." for n, patient in report.get("patients", {}).items()),
@@ -34,7 +35,7 @@ def console_text(report: dict[str, Any]) -> str:
             *([_research_text(report["research"])] if "research" in report else []),
             f"Device: sample to decision p99 {figure_text(p99_ms, '.2f', 'ms')}, "
             f"{_count(report['timing']['deadlines_missed'], 'deadline')} missed, "
-            f"peak memory {figure_text(peak_mb, '.1f', 'MB')}.",
+            f"peak memory {figure_text(report['memory_mb']['rss_peak'], '.1f', 'MB')}.",
             *(_fault_text(cost) for cost in report["faults"].values()),
             *(f"{'Pass' if c['passed'] else 'FAIL'}: {c['text']}." for c in result["checks"]),
             *(f"Note: {caveat}" for caveat in result["caveats"]),
@@ -42,7 +43,7 @@ def console_text(report: dict[str, Any]) -> str:
     )
 
 
-def failure_text(report: dict[str, Any]) -> str:
+def failure_text(report: ReplayReport) -> str:
     failed = [check["text"] for check in report["verdict"]["checks"] if not check["passed"]]
     breaches = [result["text"] for result in report["budget"] if not result["passed"]]
     lines = [f"the budget is breached: {'; '.join(breaches)}."] if breaches else []
@@ -52,14 +53,14 @@ def failure_text(report: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _research_text(research: dict[str, Any]) -> str:
+def _research_text(research: schema.Research) -> str:
     return (
         f"Research result, never a warning: the {research['preictal_s']} s before an onset against "
         f"other background, AUROC {figure_text(research['preictal_auroc'], '.3f')}."
     )
 
 
-def _fault_text(cost: dict[str, Any]) -> str:
+def _fault_text(cost: schema.FaultCost) -> str:
     where = f" on {', '.join(cost['electrodes'])}" if cost["electrodes"] else ""
     return (
         f"Fault {cost['fault']}{where}: {_count(cost['hits'], 'hit')}, "
@@ -81,7 +82,7 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 3600 else f"{seconds / 3600:.1f} h"
 
 
-def summary(report: dict[str, Any]) -> str:
+def summary(report: Figures | EvaluationReport) -> str:
     events, data = report["events"], report["data"]
     found = f"{events['detected']} of {_count(events['seizures'], 'seizure')} detected"
     return (
@@ -91,34 +92,26 @@ def summary(report: dict[str, Any]) -> str:
     )
 
 
-def _checks(report: dict[str, Any]) -> list[dict[str, Any]]:
+def _checks(report: Figures) -> list[Check]:
     return [
         _samples_check(report["link"]),
         _parity_check(report["parity"], report["targets"]),
         *map(_switch_check, report["switches"]),
-        *({"name": "dropout", "passed": False, "text": cause} for cause in report["dropouts"]),
-        *(
-            {"name": r["figure"], "passed": r["passed"], "text": r["text"]}
-            for r in report["budget"]
-        ),
+        *(Check(name="dropout", passed=False, text=cause) for cause in report["dropouts"]),
     ]
 
 
-def _samples_check(link: dict[str, Any]) -> dict[str, Any]:
+def _samples_check(link: schema.LinkSection) -> Check:
     text = f"{link['samples_received']:,} of {link['samples_sent']:,} samples received"
     if link["samples_lost_to_faults"]:
         text += f" (the faults took {link['samples_lost_to_faults']:,})"
     if link["samples_intact"] is False:
         text += ", but not with the values that were sent"
     whole = link["samples_lost"] == link["samples_lost_to_faults"]
-    return {
-        "name": "samples",
-        "passed": whole and link["samples_intact"] is not False,
-        "text": text,
-    }
+    return Check(name="samples", passed=whole and link["samples_intact"] is not False, text=text)
 
 
-def _parity_check(parity: dict[str, Any], targets: list[dict[str, Any]]) -> dict[str, Any]:
+def _parity_check(parity: schema.Parity, targets: list[schema.TargetSection]) -> Check:
     agrees = parity["windows_differing"] == 0
     text = f"{parity['windows_differing']:,} of {parity['windows_compared']:,} windows differ "
     text += "between device and host"
@@ -129,7 +122,7 @@ def _parity_check(parity: dict[str, Any], targets: list[dict[str, Any]]) -> dict
     elif parity["windows_unexpected"]:
         text += f" ({parity['windows_unexpected']:,} were decided across a gap)"
     elif not agrees and not alike:
-        agrees = parity["max_output_steps"] <= TOLERANCE_STEPS
+        agrees = (parity["max_output_steps"] or 0) <= TOLERANCE_STEPS
         text += f", by up to {parity['max_output_steps']} output steps"
         text += f" (another machine or engine may round differently by {TOLERANCE_STEPS})"
         seconds = parity["alarm_windows_differing"]
@@ -138,7 +131,7 @@ def _parity_check(parity: dict[str, Any], targets: list[dict[str, Any]]) -> dict
     return {"name": "parity", "passed": agrees, "text": text}
 
 
-def _switch_check(switch: dict[str, Any]) -> dict[str, Any]:
+def _switch_check(switch: schema.Switch) -> Check:
     text = f"the device switched to bundle {switch['bundle_sha256'][:12]} at second "
     text += f"{switch['window']} of {switch['record']}"
     if not switch["planned"]:
@@ -146,7 +139,7 @@ def _switch_check(switch: dict[str, Any]) -> dict[str, Any]:
     return {"name": "switch", "passed": switch["planned"], "text": text}
 
 
-def _caveats(report: dict[str, Any]) -> list[str]:
+def _caveats(report: Figures) -> list[str]:
     data, target, owner = report["data"], report["target"], report["model"]["patient"]
     specificity, switches = report["windows"]["specificity"], report["switches"]
     link, kinds = report["link"], {target["kind"] for target in report["targets"]}

@@ -2,11 +2,11 @@
 
 import threading
 from concurrent.futures import Future
-from typing import Any
 
 from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.host.client import Client, Signer
 from firmware_bridge.host.stream import SampleStream
+from firmware_bridge.protocol.replies import Status
 from firmware_bridge.transport.link import Link, Tap
 from hil_tests.targets.flashing import announce, require_running
 
@@ -19,7 +19,7 @@ class LiveUpdate:
 
     def __init__(self, file: BundleFile, sign: Signer | None) -> None:
         self._file, self._sign = file, sign
-        self._status: Future[dict[str, Any]] = Future()
+        self._status: Future[Status] = Future()
         self._tap: Tap | None = None
 
     def begin(self, link: Link) -> None:

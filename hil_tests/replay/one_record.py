@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +11,10 @@ from firmware_bridge.protocol.messages import Decision
 from hil_tests.faults.signal import as_delivered, stretch_of
 from hil_tests.replay.conditions import Conditions
 from hil_tests.replay.live_update import LiveUpdate
-from hil_tests.replay.player import Leg, Player
+from hil_tests.replay.player import Player, Session
 from hil_tests.replay.reference import decide_on_host, follow_device
-from hil_tests.replay.results import OUTCOME, WINDOW, Account, RecordReplay
+from hil_tests.replay.results import DECISION, WINDOW, Measurements, RecordReplay
+from hil_tests.schema import TargetSection
 from hil_tests.targets.target import Target
 from ictalink_train.data.records import Recording
 
@@ -33,62 +33,64 @@ def replay_record(
     recording = as_delivered(original, conditions.faults, conditions.seed)
     player = Player(target, recording, conditions)
     player.play(advance, update)
-    legs, count = player.legs, recording.seconds
-    bundles = _bundles(legs, recording, models[0].sha256)
+    sessions, count = player.sessions, recording.seconds
+    bundles = _bundles(sessions, recording, models[0].sha256)
     known = {model.sha256: model for model in models}
     (_, model), *later = ((window, known.get(sha256, models[0])) for window, sha256 in bundles)
-    restarts = [leg.first for leg in legs[1:]]
+    restarts = [session.first for session in sessions[1:]]
     expected, checksums = follow_device(recording.file, model, dict(later), player.lost, restarts)
 
     windows = np.zeros(count, WINDOW)
     windows["probability"] = windows["ms"] = windows["late_ms"] = np.nan
-    windows["host"] = _outcomes([d for d in expected if d.window not in player.unheard], count)
+    windows["host"] = _as_array([d for d in expected if d.window not in player.unheard], count)
     windows["clean"] = windows["host"]
     if conditions.faults:
-        clean = _outcomes(decide_on_host(original.file, model), original.seconds)
+        clean = _as_array(decide_on_host(original.file, model), original.seconds)
         same_moments = (np.arange(count) + 0.5) / stretch_of(conditions.faults)
         windows["clean"] = clean[np.minimum(same_moments.astype(int), len(clean) - 1)]
-    windows["device"] = _outcomes([d for leg in legs for d in leg.stream.decisions], count)
-    for leg in legs:
-        _enter_times(windows, leg, player.samples_per_s)
+    windows["device"] = _as_array(player.decisions, count)
+    for session in sessions:
+        _enter_times(windows, session, player.samples_per_s)
 
-    account = Account(
+    measured = Measurements(
         target=_describe(target, conditions),
         host_engine=model.engine_name,
         encoding=conditions.encoding(target),
-        summaries=[leg.summary for leg in legs],
+        summaries=[session.summary for session in sessions],
         checksums=checksums,
-        memory=[point for leg in legs for point in _memory(leg, windows, recording)],
+        memory=[point for session in sessions for point in _memory(session, windows, recording)],
         bundles=bundles,
         hits=player.hits,
-        sample_bytes=sum(leg.stream.sample_bytes for leg in legs),
-        encoded_bytes=sum(leg.stream.encoded_bytes for leg in legs),
+        sample_bytes=sum(session.stream.sample_bytes for session in sessions),
+        encoded_bytes=sum(session.stream.encoded_bytes for session in sessions),
         bad_replies=player.bad_replies,
         elapsed_s=player.elapsed_s,
     )
-    return RecordReplay(recording, windows, account)
+    return RecordReplay(recording, windows, measured)
 
 
-def _bundles(legs: Sequence[Leg], recording: Recording, asked: str) -> list[tuple[int, str]]:
+def _bundles(
+    sessions: Sequence[Session], recording: Recording, asked: str
+) -> list[tuple[int, str]]:
     bundles: list[tuple[int, str]] = []
-    for leg in legs:
-        first = leg.stream.first_bundle or asked
+    for session in sessions:
+        first = session.stream.first_bundle or asked
         if not bundles or bundles[-1][1] != first:
-            bundles.append((math.ceil(leg.first / recording.file.signal.rate_hz), first))
-        news = (told for told in leg.stream.telemetry if "bundle_sha256" in told)
+            bundles.append((math.ceil(session.first / recording.file.signal.rate_hz), first))
+        news = (told for told in session.stream.telemetry if "bundle_sha256" in told)
         bundles += [(told["window"], told["bundle_sha256"]) for told in news]
     return bundles
 
 
-def _outcomes(decisions: Sequence[Decision], count: int) -> NDArray[np.void]:
-    outcomes = np.zeros(count, OUTCOME)
+def _as_array(decisions: Sequence[Decision], count: int) -> NDArray[np.void]:
+    table = np.zeros(count, DECISION)
     inside = [decision for decision in decisions if decision.window < count]
-    outcomes[[d.window for d in inside]] = [(True, d.output, d.positive, d.alarm) for d in inside]
-    return outcomes
+    table[[d.window for d in inside]] = [(True, d.output, d.positive, d.alarm) for d in inside]
+    return table
 
 
-def _enter_times(windows: NDArray[np.void], leg: Leg, samples_per_s: float) -> None:
-    stream = leg.stream
+def _enter_times(windows: NDArray[np.void], session: Session, samples_per_s: float) -> None:
+    stream = session.stream
     rows = [
         (
             *(d.window, d.end_sample, d.probability),
@@ -110,28 +112,33 @@ def _enter_times(windows: NDArray[np.void], leg: Leg, samples_per_s: float) -> N
     windows["ms"][numbers] = list(zip(*parts, strict=True))
     windows["probability"][numbers] = table[2]
     # At a set speed, lateness counts from when the samples were due, even if they left later.
-    due = (leg.origin + table[1] / samples_per_s) * 1e3
+    due = (session.origin + table[1] / samples_per_s) * 1e3
     paced = math.isfinite(samples_per_s)
     windows["late_ms"][numbers] = came_at - due if paced else round_trip - np.fmax(queue, behind)
-    if not leg.warm:
+    if not session.warm:
         windows["warm_up"][numbers[: min(_WARM_UP_WINDOWS, len(numbers) // 2)]] = True
 
 
 def _memory(
-    leg: Leg, windows: NDArray[np.void], recording: Recording
+    session: Session, windows: NDArray[np.void], recording: Recording
 ) -> list[tuple[str, float, float, bool]]:
-    told = [(t["window"], t["rss_mb"]) for t in leg.stream.telemetry if t["window"] < len(windows)]
+    told = [
+        (t["window"], t["rss_mb"]) for t in session.stream.telemetry if t["window"] < len(windows)
+    ]
     points = [(window + 1.0, mb, not windows["warm_up"][window]) for window, mb in told]
-    end_s = leg.stream.position / recording.file.signal.rate_hz
-    points.append((end_s, leg.summary["rss_mb"], True))
-    return [(leg.life, *point) for point in points if point[1] is not None]
+    end_s = session.stream.position / recording.file.signal.rate_hz
+    points.append((end_s, session.summary["rss_mb"], True))
+    return [(session.life, time_s, mb, warm) for time_s, mb, warm in points if mb is not None]
 
 
-def _describe(target: Target, conditions: Conditions) -> dict[str, Any]:
+def _describe(target: Target, conditions: Conditions) -> TargetSection:
     status = target.status
     return {
         "kind": target.kind,
-        **{name: status[name] for name in ("machine", "board", "engine", "software")},
+        "machine": status["machine"],
+        "board": status["board"],
+        "engine": status["engine"],
+        "software": status["software"],
         "provider": status.get("provider", "cpu"),
         "provider_fallback": status.get("provider_fallback"),
         "port": None if target.process else target.client.link.name,

@@ -12,7 +12,7 @@ from typing import Any
 
 from firmware_bridge.errors import IctalinkError, InputError, LinkError
 from hil_tests.replay.results import RecordReplay
-from hil_tests.replay.selection import Case
+from hil_tests.replay.selection import Selection
 from ictalink_train.data.records import Recording
 from ictalink_train.progress import progress_bar
 
@@ -21,31 +21,30 @@ log = logging.getLogger("ictalink")
 
 @dataclass(frozen=True)
 class Job:
-    case: Case
+    selection: Selection
     recording: Recording
     predicted_s: float
 
 
-Station = Callable[[Job, Callable[[float], object]], RecordReplay]
+Jobs = Mapping[int, Job]
+Replayer = Callable[[Job, Callable[[float], object]], RecordReplay]
 """Replays a job on its device, and tells of the seconds of signal as they go by."""
-Opener = Callable[[], AbstractContextManager[Station]]
+Connector = Callable[[], AbstractContextManager[Replayer]]
 
 
 def spread(
-    jobs: Mapping[int, Job],
-    openers: Sequence[Opener],
-    finished: Callable[[int, RecordReplay], None],
+    jobs: Jobs, connectors: Sequence[Connector], finished: Callable[[int, RecordReplay], None]
 ) -> list[str]:
     """Returns why each device dropped out. Its record goes to another, if there is one."""
     total_s = round(sum(job.recording.file.duration_s for job in jobs.values()))
     with ExitStack() as held:
-        if len(openers) > 1:
-            lanes = _start_lanes(jobs, openers, held)
-            return _deal(jobs, lanes, finished, held.enter_context(_bar(total_s)))
-        if openers:
-            station, bar = held.enter_context(openers[0]()), held.enter_context(_bar(total_s))
+        if len(connectors) > 1:
+            workers = _start_workers(jobs, connectors, held)
+            return _deal(jobs, workers, finished, held.enter_context(_bar(total_s)))
+        if connectors:
+            replayer, bar = held.enter_context(connectors[0]()), held.enter_context(_bar(total_s))
             for number, job in jobs.items():
-                finished(number, station(job, bar.update))
+                finished(number, replayer(job, bar.update))
         return []
 
 
@@ -55,25 +54,25 @@ def _bar(total_s: int) -> Any:
     return bar
 
 
-def _start_lanes(
-    jobs: Mapping[int, Job], openers: Sequence[Opener], held: ExitStack
+def _start_workers(
+    jobs: Jobs, connectors: Sequence[Connector], held: ExitStack
 ) -> list[Connection]:
     if not hasattr(os, "fork"):
         raise InputError("several devices at once need Linux.\nGive one --port.")
-    context, lanes = multiprocessing.get_context("fork"), list[Connection]()
-    for opener in openers:
+    context, workers = multiprocessing.get_context("fork"), list[Connection]()
+    for connect in connectors:
         ours, theirs = context.Pipe()
-        lanes.append(held.enter_context(ours))
-        process = context.Process(target=_work, args=(jobs, opener, theirs, lanes, os.getpid()))
+        workers.append(held.enter_context(ours))
+        process = context.Process(target=_work, args=(jobs, connect, theirs, workers, os.getpid()))
         process.start()
         theirs.close()
         held.callback(process.join)
         held.callback(process.terminate)
-    return lanes
+    return workers
 
 
 def _work(
-    jobs: Mapping[int, Job], opener: Opener, line: Connection, others: list[Connection], parent: int
+    jobs: Jobs, connect: Connector, line: Connection, others: list[Connection], parent: int
 ) -> None:
     def advance(seconds: float) -> None:
         if os.getppid() != parent:
@@ -83,27 +82,24 @@ def _work(
         inherited.close()
     with suppress(KeyboardInterrupt, EOFError, ConnectionError):
         try:
-            with opener() as station:
+            with connect() as replayer:
                 line.send(None)
                 while (number := line.recv()) is not None:
-                    line.send(station(jobs[number], advance))
+                    line.send(replayer(jobs[number], advance))
         except IctalinkError as error:
             line.send(error)
 
 
 def _deal(
-    jobs: Mapping[int, Job],
-    lanes: list[Connection],
-    finished: Callable[[int, RecordReplay], None],
-    bar: Any,
+    jobs: Jobs, workers: list[Connection], finished: Callable[[int, RecordReplay], None], bar: Any
 ) -> list[str]:
     waiting, dropouts = deque(jobs), list[str]()
-    busy: dict[Any, int | None] = dict.fromkeys(lanes)
+    busy: dict[Any, int | None] = dict.fromkeys(workers)
     idle: list[Connection] = []
     while busy:
-        for lane in wait(list(busy)):
-            assert isinstance(lane, Connection)
-            number, answer = busy.pop(lane), _answer(lane)
+        for worker in wait(list(busy)):
+            assert isinstance(worker, Connection)
+            number, answer = busy.pop(worker), _answer(worker)
             if isinstance(answer, LinkError) and (busy or idle):
                 dropouts.append(str(answer).splitlines()[0].rstrip("."))
                 log.warning("%s. The other devices take over.", dropouts[-1])
@@ -111,24 +107,24 @@ def _deal(
             elif isinstance(answer, IctalinkError):
                 raise answer
             else:
-                idle.append(lane)
+                idle.append(worker)
                 if number is not None:
                     finished(number, answer)
                     bar.update(jobs[number].recording.file.duration_s)
         while idle and waiting:
-            lane = idle.pop()
-            busy[lane] = waiting.popleft()
+            worker = idle.pop()
+            busy[worker] = waiting.popleft()
             with suppress(ConnectionError):
-                lane.send(busy[lane])
-    for lane in idle:  # Let each stop its device and clean up.
+                worker.send(busy[worker])
+    for worker in idle:  # Let each stop its device and clean up.
         with suppress(ConnectionError):
-            lane.send(None)
-        _answer(lane)
+            worker.send(None)
+        _answer(worker)
     return dropouts
 
 
-def _answer(lane: Connection) -> Any:
+def _answer(worker: Connection) -> Any:
     try:
-        return lane.recv()
+        return worker.recv()
     except (EOFError, ConnectionError):
         return LinkError("the process that drove a device ended.\nSee its messages above.")

@@ -4,8 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,8 @@ from numpy.typing import NDArray
 from firmware_bridge.host.client import Client
 from firmware_bridge.host.stream import SampleStream
 from firmware_bridge.protocol.framing import Frame
-from firmware_bridge.protocol.messages import Kind, pack_samples
+from firmware_bridge.protocol.messages import Decision, Kind, pack_samples
+from firmware_bridge.protocol.replies import Stopped
 from hil_tests.faults.line import LINE_FAULTS, SimulatedLine
 from hil_tests.faults.schedule import Hit, Strike, strikes
 from hil_tests.faults.signal import stretch_of
@@ -24,22 +24,22 @@ from ictalink_train.data.records import Recording
 
 
 @dataclass
-class Leg:
-    """A stream to one life of the device. `origin` is the host's time at which sample 0 was due."""
+class Session:
+    """One stream, which a restart ends. `origin` is the host's time at which sample 0 was due."""
 
     first: int
     stream: SampleStream
     life: str
     warm: bool
     origin: float
-    summary: dict[str, Any]
+    summary: Stopped = field(init=False)
 
 
 class Player:
-    """After `play`: the `legs`, the `hits`, and the samples that faults made `lost`."""
+    """After `play`: the `sessions`, the `hits`, and the samples that faults made `lost`."""
 
     def __init__(self, target: Target, recording: Recording, conditions: Conditions) -> None:
-        self.legs: list[Leg] = []
+        self.sessions: list[Session] = []
         self.hits: list[Hit] = []
         self.lost: list[tuple[int, int]] = []
         self.unheard: set[int] = set()
@@ -60,7 +60,7 @@ class Player:
                 seed=(conditions.seed, recording.name),
             )
             self._client = Client(self._line)
-        self._dark: Hit | None = None
+        self._outage: Hit | None = None
         self._stall = 0.0, 0.0, Hit("", 0, 0)
         self._struck_frames: dict[int, int] = {}
 
@@ -68,53 +68,55 @@ class Player:
         """`advance` is told of the seconds of signal that have gone by."""
         link = self._client.link
         bad_before = link.bad_frames
-        self._begin_leg(0, -math.inf)
-        began, first = self.legs[0].origin, 0
+        self._begin_session(0, -math.inf)
+        began, first = self.sessions[0].origin, 0
         for frame in frames(self._file, self._conditions.frame_samples(self._file.signal)):
             while self._outages and self._outages[0].start_s * self._rate_hz < first + len(frame):
-                self._strike(self._outages.popleft(), first, frame)
+                self._inject(self._outages.popleft(), first, frame)
             self._offer(first, frame)
             first += len(frame)
             advance(len(frame) / self._rate_hz)
-            if update is not None and self.legs[-1].stream.decisions:
+            if update is not None and self.sessions[-1].stream.decisions:
                 update.begin(link)
-        stream = self.legs[-1].stream
+        stream = self.sessions[-1].stream
         stream.settle()
         self.elapsed_s = time.perf_counter() - began
         if update is not None:
             update.begin(link)
             update.finish(stream)
-        self.legs[-1].summary = stream.finish()
+        self.sessions[-1].summary = stream.finish()
         self.bad_replies = link.bad_frames - bad_before
-        self._take_stock()
+        self._collect_hits()
 
-    def _begin_leg(self, first: int, origin: float, resume_s: float = 0) -> None:
+    @property
+    def decisions(self) -> list[Decision]:
+        return [decision for session in self.sessions for decision in session.stream.decisions]
+
+    def _begin_session(self, first: int, origin: float, resume_s: float = 0) -> None:
         target = self._target
         stream = SampleStream(self._client, self._file.signal, self._conditions.encoding(target))
         stream.skip(first)
         origin = max(origin, time.perf_counter() - resume_s * self._rate_hz / self.samples_per_s)
-        self.legs.append(Leg(first, stream, target.life, target.warm, origin, {}))
+        self.sessions.append(Session(first, stream, target.life, target.warm, origin))
         target.warm = True
 
     def _offer(self, first: int, frame: NDArray[np.int16]) -> None:
-        leg, end = self.legs[-1], first + len(frame)
-        due = (
-            leg.origin + end / self.samples_per_s
-        )  # When its last sample would have been measured.
-        if self._dark is not None and first < self._dark.end_s * self._rate_hz:
-            leg.stream.listen_until(due)
-            leg.stream.skip(len(frame))
-            self._lose(self._dark.label, first, end, self._dark.down_s)
+        session, end = self.sessions[-1], first + len(frame)
+        due = session.origin + end / self.samples_per_s  # When its last sample is measured.
+        if self._outage is not None and first < self._outage.end_s * self._rate_hz:
+            session.stream.listen_until(due)
+            session.stream.skip(len(frame))
+            self._lose(self._outage.label, first, end, self._outage.down_s)
             return
         ready_at, leaves_at = self._holdup(due, end / self._rate_hz)
-        leg.stream.listen_until(leaves_at)
+        session.stream.listen_until(leaves_at)
         held = leaves_at > ready_at
-        leg.stream.send(frame, time.perf_counter() - ready_at if held else 0)
+        session.stream.send(frame, time.perf_counter() - ready_at if held else 0)
         if self._line is not None and first in self._line.destroyed:
             self._struck_frames[first] = end
         if not held:
             # Hear the answer before reading the file again, or the reading would count as latency.
-            leg.stream.settle(len(frame) / self.samples_per_s)
+            session.stream.settle(len(frame) / self.samples_per_s)
 
     def _holdup(self, due: float, end_s: float) -> tuple[float, float]:
         """When a frame is ready, and when a burst or a stall lets it go."""
@@ -125,23 +127,20 @@ class Player:
                 leaves_at += wait_s * self._rate_hz / self.samples_per_s
         began, ends, stall = self._stall
         if math.isinf(self.samples_per_s) and end_s <= stall.end_s:
-            return (
-                began + end_s - stall.start_s,
-                ends,
-            )  # A stall is the one thing in real time here.
+            return began + end_s - stall.start_s, ends  # Only a stall is in real time here.
         return due, leaves_at if math.isinf(self.samples_per_s) else max(leaves_at, ends)
 
-    def _strike(self, strike: Strike, first: int, frame: NDArray[np.int16]) -> None:
-        fault, leg, start_s = strike.fault, self.legs[-1], first / self._rate_hz
-        leg.stream.settle()
-        leg.stream.listen_until(leg.origin + first / self.samples_per_s)
+    def _inject(self, strike: Strike, first: int, frame: NDArray[np.int16]) -> None:
+        fault, session, start_s = strike.fault, self.sessions[-1], first / self._rate_hz
+        session.stream.settle()
+        session.stream.listen_until(session.origin + first / self.samples_per_s)
         now, speed = time.perf_counter(), self._conditions.speed
         if fault.name == "stall":
             length_s = fault.value * (speed if math.isfinite(speed) else 1)
             self.hits.append(Hit(fault.label, start_s, start_s + length_s))
             self._stall = now, now + fault.value, self.hits[-1]
             return
-        down_s, end_s = 0.0, max(start_s + fault.value, self._dark.end_s if self._dark else 0)
+        down_s, end_s = 0.0, max(start_s + fault.value, self._outage.end_s if self._outage else 0)
         if fault.name == "unplug":
             data = Frame(Kind.SAMPLES, 0, pack_samples(first, frame)).encode()
             self._client.link.write(data[: len(data) // 2])
@@ -149,12 +148,12 @@ class Player:
                 self._client.link.reopen()
         else:
             # Ending the stream first saves its counts, and keeps a bundle on trial from the blame.
-            leg.summary = leg.stream.finish()
+            session.summary = session.stream.finish()
             self._target.restart()
             down_s = time.perf_counter() - now
             end_s = max(end_s, start_s + down_s)
-            self._begin_leg(first, leg.origin, end_s)
-        self._dark = Hit(fault.label, start_s, end_s, down_s=down_s)
+            self._begin_session(first, session.origin, end_s)
+        self._outage = Hit(fault.label, start_s, end_s, down_s=down_s)
 
     def _lose(self, label: str, first: int, end: int, down_s: float = 0) -> None:
         if self.lost and self.lost[-1][1] == first and self.hits[-1].label == label:
@@ -165,12 +164,11 @@ class Player:
             Hit(label, first / self._rate_hz, end / self._rate_hz, end - first, down_s)
         )
 
-    def _take_stock(self) -> None:
+    def _collect_hits(self) -> None:
         if (line := self._line) is not None:
             for first, label in line.destroyed.items():
                 self._lose(label, first, self._struck_frames[first])
-            heard = {decision.window for leg in self.legs for decision in leg.stream.decisions}
-            self.unheard = line.touched.keys() - heard
+            self.unheard = line.touched.keys() - {decision.window for decision in self.decisions}
             self.hits += [Hit(line.touched[window], window, window + 1) for window in self.unheard]
         self.hits += [
             Hit(strike.fault.label, strike.start_s, strike.end_s)

@@ -1,22 +1,23 @@
 """What is kept of one record's replay: small enough for a thousand hours, and fit to be stored."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.detection.alarm import Span, alarm_spans
+from firmware_bridge.protocol.replies import Stopped
 from hil_tests.faults.schedule import Hit
+from hil_tests.schema import TargetSection
 from ictalink_train.data.records import Recording
 
-OUTCOME = np.dtype([("decided", "?"), ("output", "i1"), ("positive", "?"), ("alarm", "?")])
+DECISION = np.dtype([("decided", "?"), ("output", "i1"), ("positive", "?"), ("alarm", "?")])
 LATENCIES = ("wire", "queue", "features", "inference", "device", "sample_to_decision")
 WINDOW = np.dtype(
     [
-        ("device", OUTCOME),
-        ("host", OUTCOME),  # Given the samples that the faults let through.
-        ("clean", OUTCOME),  # The host's, without any fault.
+        ("device", DECISION),
+        ("host", DECISION),  # Given the samples that the faults let through.
+        ("clean", DECISION),  # The host's, without any fault.
         ("probability", "f4"),
         ("ms", [(name, "f4") for name in LATENCIES]),
         ("late_ms", "f4"),
@@ -27,18 +28,17 @@ WINDOW = np.dtype(
 
 
 @dataclass(frozen=True)
-class Account:
+class Measurements:
     """The rest of a record's replay, as plain data."""
 
-    target: dict[str, Any]
-    """The report's section of that name."""
+    target: TargetSection
     host_engine: str
     encoding: str
-    summaries: list[dict[str, Any]]
-    """The device's own, one for each of its lives."""
+    summaries: list[Stopped]
+    """The device's own, one for each time that it was started."""
     checksums: list[int]
     memory: list[tuple[str, float, float, bool]]
-    """The device's life, the second of the record, resident MB, and whether it had warmed up."""
+    """The device's `life`, the second of the record, resident MB, and whether it had warmed up."""
     bundles: list[tuple[int, str]]
     """Each bundle that decided, after the number of its first window."""
     hits: list[Hit]
@@ -47,10 +47,9 @@ class Account:
     bad_replies: int
     elapsed_s: float
 
-    def total(self, name: str) -> Any:
-        """None if the device does not report it."""
-        values = [summary.get(name) for summary in self.summaries]
-        return None if None in values else sum(value or 0 for value in values)
+    @property
+    def samples_received(self) -> int:
+        return sum(summary["samples_received"] for summary in self.summaries)
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,7 @@ class RecordReplay:
 
     recording: Recording
     windows: NDArray[np.void]
-    account: Account
+    measured: Measurements
     resumed: bool = False
 
     @property

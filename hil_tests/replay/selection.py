@@ -16,7 +16,7 @@ log = logging.getLogger("ictalink")
 
 
 @dataclass(frozen=True)
-class Case:
+class Selection:
     """One patient's bundle and records. `trained_on` names those that it has learnt from."""
 
     file: BundleFile
@@ -37,13 +37,13 @@ def read_bundles(paths: Sequence[Path]) -> list[BundleFile]:
     return list({file.sha256: file for file in files}.values())
 
 
-def choose_cohort(
+def select_cohort(
     dataset: Dataset,
     files: Sequence[BundleFile],
     *,
     patients: str | None,
     records: Sequence[str] | None,
-) -> list[Case]:
+) -> list[Selection]:
     """Each patient gets the bundle that was trained for them."""
     owners: dict[str, BundleFile] = {}
     for file in files:
@@ -67,7 +67,7 @@ def choose_cohort(
     if idle and not (patients or named):
         log.warning("left out, with no records in %s: %s", dataset.root, listing(sorted(idle)))
     return [
-        choose_case(
+        select_records(
             dataset,
             owners[_plain(name)],
             patient=name,
@@ -82,14 +82,14 @@ def _plain(patient: str) -> str:
     return patient.lower().removeprefix("sub-")
 
 
-def choose_case(
+def select_records(
     dataset: Dataset,
     file: BundleFile,
     *,
     patient: str | None,
     records: Sequence[str] | None,
     also: Sequence[str] = (),
-) -> Case:
+) -> Selection:
     """Without names: the records of the bundle's patient that it was not trained on.
 
     They keep the spec's channels, and those in `also`.
@@ -117,7 +117,7 @@ def choose_case(
         log.warning("the model was trained on %s, so its scores will flatter it", listing(seen))
     for recording in recordings:
         warn_of_a_poor_signal(recording.file, spec)
-    return Case(file, recordings, seen)
+    return Selection(file, recordings, seen)
 
 
 def trained_on(recordings: Sequence[Recording], spec: DetectorSpec) -> list[str]:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from edge_runtime.features.montage import electrodes
 from edge_runtime.features.positions import POSITIONS
 from ictalink_train.data.electrodes import electrodes_of
+from ictalink_train.evaluation.schema import CurvePoint
+from ictalink_train.scoring.schema import EventScores
 
 Tick = tuple[float, str]
 _TIME_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400)
@@ -105,15 +107,15 @@ class Curve:
     chosen: tuple[float, float]
 
 
-def curve(points: Sequence[dict[str, Any]], chosen: dict[str, Any]) -> Curve:
+def curve(points: Sequence[CurvePoint], chosen: EventScores) -> Curve:
     """Sensitivity against false alarms, on an axis that is linear near 0 and logarithmic beyond."""
     width, height = 560, 240
-    most = max(point["false_alarms_per_day"] for point in (*points, chosen))
+    most = max(point["false_alarms_per_day"] or 0 for point in (*points, chosen))
     top = math.ceil(math.log10(max(most, 10)))
 
-    def place(rate: float, sensitivity: float) -> tuple[float, float]:
-        x = width * math.asinh(2 * rate) / math.asinh(2 * 10**top)
-        return round(x, 1), round(height * (1 - sensitivity), 1)
+    def place(rate: float | None, sensitivity: float | None) -> tuple[float, float]:
+        x = width * math.asinh(2 * (rate or 0)) / math.asinh(2 * 10**top)
+        return round(x, 1), round(height * (1 - (sensitivity or 0)), 1)
 
     marks = [
         (*place(p["false_alarms_per_day"], p["sensitivity"]), f"threshold {p['threshold']:g}")

@@ -1,11 +1,11 @@
 """An evaluation's report, as text for the console and as a page."""
 
-from typing import Any
-
+from hil_tests.gates.budget import number_at
 from hil_tests.gates.verdict import figure_text, summary
 from hil_tests.report import charts
-from hil_tests.report.rendering import render
+from hil_tests.report.rendering import aligned, render
 from ictalink_train.data.electrodes import describe, head_diagram
+from ictalink_train.evaluation.schema import EvaluationReport, Figures
 from ictalink_train.scoring.scorer import CHANCE_FROM
 
 # Each column's heading, section, field and number format.
@@ -18,20 +18,15 @@ _COLUMNS = (
 _FEW_CHANNELS = 8
 
 
-def console_text(report: dict[str, Any]) -> str:
+def console_text(report: EvaluationReport) -> str:
     rows = [["Patient", "Hours", "Detected", *(heading for heading, *_ in _COLUMNS)]]
     for name, figures in (*report["patients"].items(), ("cohort", report)):
         events = figures["events"]
         cells = (f"{value} ({span})" if span else value for value, span in _cells(figures))
         counts = f"{figures['data']['hours']:.2f}", f"{events['detected']} of {events['seizures']}"
         rows.append([name, *counts, *cells])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        f"{summary(report)}, in int8.",
-        "",
-        *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows),
-        "In brackets: 95% confidence intervals.",
-    ]
+    lines = [f"{summary(report)}, in int8.", "", *aligned(rows)]
+    lines.append("In brackets: 95% confidence intervals.")
     model = report["model"]
     if len(model["channels"]) <= _FEW_CHANNELS and (head := head_diagram(model["channels"])):
         share = f"{model['folds_with_these_channels']} of {model['folds']} folds"
@@ -39,7 +34,7 @@ def console_text(report: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def render_evaluation(report: dict[str, Any]) -> str:
+def render_evaluation(report: EvaluationReport) -> str:
     has_seizures = report["events"]["sensitivity"] is not None
     records = [record for figures in report["patients"].values() for record in figures["records"]]
     return render(
@@ -55,20 +50,20 @@ def render_evaluation(report: dict[str, Any]) -> str:
     )
 
 
-def _is_doubtful(report: dict[str, Any]) -> bool:
+def _is_doubtful(report: EvaluationReport) -> bool:
     events, specificity = report["events"], report["windows"]["specificity"]
     return bool(
         events["detected"] < events["seizures"]
-        or events["false_alarms_per_day"] > report["evaluation"]["false_alarms_per_day"]
+        or (events["false_alarms_per_day"] or 0) > report["evaluation"]["false_alarms_per_day"]
         or (specificity is not None and 1 - specificity > CHANCE_FROM)
     )
 
 
-def _cells(figures: dict[str, Any]) -> list[tuple[str, str]]:
+def _cells(figures: Figures) -> list[tuple[str, str]]:
     """Each column's value and interval."""
     return [
         (
-            figure_text(figures[section][name], spec),
+            figure_text(number_at(figures, (section, name)), spec),
             " to ".join(f"{edge:{spec}}" for edge in figures["intervals"][section][name] or ()),
         )
         for _, section, name, spec in _COLUMNS

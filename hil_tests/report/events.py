@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from edge_runtime.detection.alarm import Span
 from hil_tests.replay.results import RecordReplay
 from ictalink_train.data.records import Recording
+from ictalink_train.scoring.schema import RecordSection
 
 KINDS = {"missed": "Missed seizure", "detected": "Detected seizure", "false": "False alarm"}
 
@@ -26,7 +26,7 @@ class Event:
         return KINDS[self.kind]
 
 
-def list_events(records: Sequence[dict[str, Any]], replays: Sequence[RecordReplay]) -> list[Event]:
+def list_events(records: Sequence[RecordSection], replays: Sequence[RecordReplay]) -> list[Event]:
     """By kind, misses first, and then in the order of the replay."""
     events = []
     for number, (record, replay) in enumerate(zip(records, replays, strict=True)):

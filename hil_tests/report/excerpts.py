@@ -66,8 +66,8 @@ class Excerpt:
         points = 2 * math.ceil((self.stop - self.start) / self.group)
         return _ENTRY_CHARS + channels * (points + _SCALE_CHARS * math.ceil(points / BLOCK_POINTS))
 
-    def encode(self, channels: Sequence[str]) -> dict[str, Any]:
-        """As replay.js reads it."""
+    def encode(self, channels: Sequence[str]) -> dict[str, object]:
+        """As embedded.js reads it."""
         file = self.event.recording.file
         signal = Montage(channels, file.signal)(file.read(self.start, self.stop))
         middles_uv, row_uv = _layout(signal, self.rate_hz)

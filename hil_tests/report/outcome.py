@@ -2,9 +2,8 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.system.files import write_files
@@ -18,6 +17,7 @@ from hil_tests.replay.parallel import Job
 from hil_tests.replay.results import RecordReplay
 from hil_tests.report.rendering import report_files
 from hil_tests.report.replay_page import render_cohort_page, render_page
+from hil_tests.schema import Figures, ReplayReport
 from ictalink_train.scoring.scorer import REPORT_FORMAT
 
 
@@ -25,11 +25,8 @@ from ictalink_train.scoring.scorer import REPORT_FORMAT
 class Outcome:
     """`replays` are by patient."""
 
-    report: dict[str, Any]
+    report: ReplayReport
     replays: dict[str, list[RecordReplay]]
-
-    def adding(self, **sections: Any) -> "Outcome":
-        return replace(self, report={**self.report, **sections})
 
     def files(self, folder: Path) -> dict[Path, bytes]:
         replays = [replay for some in self.replays.values() for replay in some]
@@ -54,38 +51,38 @@ def assemble(
     *,
     cohort: bool,
 ) -> Outcome:
-    replays, patients = dict[str, list[RecordReplay]](), dict[str, dict[str, Any]]()
-    cases = {job.recording.patient: job.case for job, _ in results}
-    contexts_s = {name: case.file.bundle.spec.front_end.context_s for name, case in cases.items()}
-    for name, case in cases.items():
-        jobs, own = zip(*((j, r) for j, r in results if j.case is case), strict=True)
+    replays, patients = dict[str, list[RecordReplay]](), dict[str, Figures]()
+    selections = {job.recording.patient: job.selection for job, _ in results}
+    contexts_s = {name: s.file.bundle.spec.front_end.context_s for name, s in selections.items()}
+    for name, selection in selections.items():
+        jobs, own = zip(*((j, r) for j, r in results if j.selection is selection), strict=True)
         replays[name] = list(own)
         own_s = sum(job.predicted_s for job in jobs) if cohort else predicted_s
         patients[name] = {
-            "format": REPORT_FORMAT,
-            **patient_sections(own, case, update.sha256 if update else None),
+            "format": str(REPORT_FORMAT),
+            **patient_sections(own, selection, update.sha256 if update else None),
             **device_sections(own, conditions, own_s, contexts_s[name]),
+            "dropouts": [] if cohort else list(dropouts),
         }
     report = next(iter(patients.values()))
     if cohort:
         everything = [replay for _, replay in results]
         report = {
-            "format": REPORT_FORMAT,
-            **cohort_sections(patients),
+            "format": str(REPORT_FORMAT),
+            **cohort_sections(list(patients.values())),
             **device_sections(everything, conditions, predicted_s, max(contexts_s.values())),
             "patients": {
-                name: _judged(patient, (), ()) | {"folder": _folder(name, list(patients))}
+                name: _judged({**patient, "folder": _folder(name, list(patients))}, ())
                 for name, patient in patients.items()
             },
+            "dropouts": list(dropouts),
         }
-    return Outcome(_judged(report, budget, dropouts), replays)
+    return Outcome(_judged(report, budget), replays)
 
 
-def _judged(
-    report: dict[str, Any], budget: Sequence[Limit], dropouts: Sequence[str]
-) -> dict[str, Any]:
-    report = {**report, "dropouts": list(dropouts), "budget": judge(report, budget)}
-    return {**report, "verdict": verdict(report)}
+def _judged(report: Figures, budget: Sequence[Limit]) -> ReplayReport:
+    results = judge(report, budget)
+    return {**report, "budget": results, "verdict": verdict(report, results)}
 
 
 def _folder(patient: str, patients: Sequence[str]) -> str:

@@ -3,10 +3,9 @@
 import base64
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
@@ -19,7 +18,7 @@ _TEMPLATES = files("hil_tests.report") / "templates"
 
 
 def render(
-    template: str, report: dict[str, Any], scripts: Sequence[str] = (), **values: Any
+    template: str, report: Mapping[str, object], scripts: Sequence[str] = (), **values: object
 ) -> str:
     """`scripts` lie beside the templates. The page's policy lets them run, and no other."""
     script = "\n".join((_TEMPLATES / name).read_text("utf-8") for name in scripts)
@@ -38,7 +37,13 @@ def render(
     return environment.get_template(template).render(report, **values)
 
 
-def report_files(folder: Path, report: dict[str, Any], page: str) -> dict[Path, bytes]:
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """A table for the console."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def report_files(folder: Path, report: Mapping[str, object], page: str) -> dict[Path, bytes]:
     texts = json.dumps(report, indent=2, allow_nan=False) + "\n", page
     return {
         folder / name: text.encode(errors="replace")

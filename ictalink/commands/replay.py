@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 from firmware_bridge.errors import CheckError, LinkError
 from firmware_bridge.transport.link import DEFAULT_BAUD
+from hil_tests.schema import Comparison, Forecast, ReplayReport
 from ictalink.commands import options
 from ictalink.commands.board import signer
 from ictalink.commands.options import (
@@ -30,13 +31,13 @@ _line = partial(Option, section="line and timing")
 _faults = partial(Option, section="faults")
 
 
-def report_text(report: dict[str, Any], out: StrPath) -> str:
+def report_text(report: ReplayReport, out: StrPath) -> str:
     from hil_tests.gates.verdict import console_text
 
     return f"\n{console_text(report)}\n\n{options.report_line(out)}" if "verdict" in report else ""
 
 
-def judge_report(report: dict[str, Any]) -> None:
+def judge_report(report: ReplayReport) -> None:
     from hil_tests.gates.verdict import failure_text
 
     if "verdict" in report and not report["verdict"]["passed"]:
@@ -85,7 +86,7 @@ def replay(
     restart_command: Annotated[
         str | None, _faults("for --fault restart on a port; {port} is filled in", "COMMAND")
     ] = None,
-) -> dict[str, Any]:
+) -> ReplayReport:
     """Stream records to a device, and write a report.
 
     Returns the report. A dry run returns only `records`, `hours` and `predicted_s`.
@@ -103,7 +104,7 @@ def replay(
     from hil_tests.gates.junit import JUNIT_FILE, junit_of_error
     from hil_tests.replay.conditions import Conditions
     from hil_tests.replay.resuming import discard_unfinished
-    from hil_tests.replay.selection import choose_case, choose_cohort, read_bundles
+    from hil_tests.replay.selection import read_bundles, select_cohort, select_records
     from hil_tests.report.rendering import REPORT_FILES
 
     faults = parse_faults(several(fault))
@@ -125,18 +126,19 @@ def replay(
     dataset = Dataset.find(Path(data), rate)
     second = None if update is None else BundleFile.read(Path(update))
     if cohort and second is None:
-        cases = choose_cohort(dataset, files, patients=patient, records=records)
+        chosen = select_cohort(dataset, files, patients=patient, records=records)
     else:
         also = second.bundle.spec.front_end.channels if second else ()
-        cases = [
-            choose_case(dataset, f, patient=patient, records=records, also=also) for f in files
+        chosen = [
+            select_records(dataset, f, patient=patient, records=records, also=also) for f in files
         ]
     if dry_run:
-        jobs = bench.plan(cases, second)
+        jobs = bench.plan(chosen, second)
         hours = sum(job.recording.file.duration_s for job in jobs) / 3600
-        return {"records": len(jobs), "hours": hours, "predicted_s": bench.forecast(jobs)}
+        forecast = Forecast(records=len(jobs), hours=hours, predicted_s=bench.forecast(jobs))
+        return cast(ReplayReport, forecast)  # A union would burden every caller of a real replay.
     try:
-        outcome = bench.replay(cases, update=second, budget=limits, cohort=cohort, keep_in=folder)
+        outcome = bench.replay(chosen, update=second, budget=limits, cohort=cohort, keep_in=folder)
     except (CheckError, LinkError) as error:
         if limits or (folder / JUNIT_FILE).exists():
             write_files({folder / JUNIT_FILE: junit_of_error(error)})
@@ -146,13 +148,13 @@ def replay(
     return outcome.report
 
 
-def _comparison_text(comparison: dict[str, Any]) -> str:
+def _comparison_text(comparison: Comparison) -> str:
     from hil_tests.gates.comparison.table import console_text
 
     return console_text(comparison)
 
 
-def _judge_comparison(comparison: dict[str, Any]) -> None:
+def _judge_comparison(comparison: Comparison) -> None:
     if worse := comparison["regressions"]:
         raise CheckError(f"B is worse than A, beyond noise: {', '.join(worse)}.")
 
@@ -161,7 +163,7 @@ def _judge_comparison(comparison: dict[str, Any]) -> None:
 def compare(
     a: Annotated[StrPath, Option("the baseline: a report.json, or its folder")],
     b: Annotated[StrPath, Option("the report to judge")],
-) -> dict[str, Any]:
+) -> Comparison:
     """Set two reports side by side; a regression exits 1.
 
     The function returns instead, with what is worse beyond noise in `regressions`.

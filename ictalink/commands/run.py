@@ -5,9 +5,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from firmware_bridge.errors import InputError
+from hil_tests.schema import ReplayReport
 from ictalink.commands import options
 from ictalink.commands.model import feature_folder
 from ictalink.commands.options import DEFAULT_MODEL, channel_names, out_folder, record_names
@@ -39,7 +40,7 @@ def run(
     device: options.TrainingDevice = "cpu",
     speed: options.Speed = math.inf,
     engine: options.Engine = "auto",
-) -> dict[str, Any]:
+) -> ReplayReport:
     """Train, quantize, flash and replay in one go.
 
     The replay is of the test records, on a local device. Returns its report.
@@ -63,7 +64,7 @@ def run(
 
     from hil_tests.bench import Bench
     from hil_tests.replay.conditions import Conditions
-    from hil_tests.replay.selection import Case, trained_on
+    from hil_tests.replay.selection import Selection, trained_on
     from hil_tests.report.rendering import REPORT_FILES
 
     bench = Bench(engine=choose_engine(engine), conditions=Conditions(speed=float(speed)))
@@ -102,8 +103,9 @@ def run(
     comparison = compare_scores(checkpoint, bundle, split.test)
     file = BundleFile.parse(bundle.pack(), str(bundle_path))
     files = {bundle_path: file.data, checkpoint_path: replace(checkpoint, data_rate_hz=rate).pack()}
-    case = Case(file, split.test, trained_on(split.test, bundle.spec))
-    outcome = bench.replay([case]).adding(quantization=comparison)
+    selection = Selection(file, split.test, trained_on(split.test, bundle.spec))
+    outcome = bench.replay([selection])
+    outcome.report["quantization"] = comparison
     write_files({**files, **outcome.files(Path(out))})
     return outcome.report
 

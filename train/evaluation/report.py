@@ -22,7 +22,7 @@ def build_report(plan: Plan, trials: Sequence[Trial], asked: EvaluationSection) 
         for name in dict.fromkeys(trial.recording.patient for trial in trials)
     }
     report: EvaluationReport = {
-        "format": REPORT_FORMAT,
+        "format": str(REPORT_FORMAT),
         "evaluation": asked,
         **cohort_figures(patients, trials, asked["model"]),
         "patients": patients,

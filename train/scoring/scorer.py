@@ -11,10 +11,11 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from edge_runtime.detection.alarm import Span
+from edge_runtime.system.formats import Format
 from ictalink_train.data.records import Recording
 from ictalink_train.scoring.schema import EventScores, RecordSection, SeizureSection, WindowScores
 
-REPORT_FORMAT = "ictalink-report/1"
+REPORT_FORMAT = Format("report", 1)
 
 CHANCE_FROM = 0.25
 """A model that flags more of the seconds without a seizure detects seizures by chance too."""

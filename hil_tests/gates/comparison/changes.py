@@ -1,49 +1,65 @@
 """The seizures and false alarms that differ between two reports."""
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
-Records = dict[tuple[str, str], dict[str, Any]]
+from edge_runtime.detection.alarm import Span
+from hil_tests.schema import FalseAlarmChange, SeizureChange
 
 _SAME_ONSET_S = 5  # A drifting clock moves a label a little.
 _SAME_DELAY_S = 0.5
 
 
-def records_of(report: dict[str, Any]) -> Records:
-    """By patient and name, from a replay's report or an evaluation's."""
-    patients = report.get("patients") or {report["data"].get("patient"): report}
-    return {
-        (name, record["name"]): record
-        for name, patient in patients.items()
-        for record in patient.get("records", ())
-    }
+@dataclass(frozen=True)
+class Seizure:
+    start_s: float
+    end_s: float
+    delay_s: float | None
 
 
-def changed_seizures(a: Records, b: Records) -> Iterator[dict[str, Any]]:
+@dataclass(frozen=True)
+class Record:
+    """As much of a record as the reports of every release hold."""
+
+    name: str
+    seizures: tuple[Seizure, ...]
+    false_alarms: tuple[Span, ...]
+
+
+Records = dict[tuple[str | None, str], Record]
+"""By patient and name."""
+
+
+def changed_seizures(a: Records, b: Records) -> Iterator[SeizureChange]:
     for key in (key for key in a if key in b):
-        for before in a[key]["seizures"]:
-            near = (s for s in b[key]["seizures"] if _close(s["start_s"], before["start_s"]))
-            if (after := next(near, None)) is not None and (change := _change(before, after)):
-                where = {"patient": key[0], "record": key[1], "start_s": before["start_s"]}
-                delays = {"delay_s_a": before["delay_s"], "delay_s_b": after["delay_s"]}
-                yield {**where, "change": change, **delays}
+        for before in a[key].seizures:
+            near = (s for s in b[key].seizures if abs(s.start_s - before.start_s) <= _SAME_ONSET_S)
+            if (after := next(near, None)) and (change := _change(before.delay_s, after.delay_s)):
+                yield {
+                    "patient": key[0],
+                    "record": key[1],
+                    "start_s": before.start_s,
+                    "change": change,
+                    "delay_s_a": before.delay_s,
+                    "delay_s_b": after.delay_s,
+                }
 
 
-def changed_false_alarms(a: Records, b: Records) -> Iterator[dict[str, Any]]:
-    for key in (key for key in a if key in b):
-        for change, here, there in (("new", b, a), ("gone", a, b)):
-            for start_s, end_s in here[key]["false_alarms"]:
-                if not any(x <= end_s and start_s <= y for x, y in there[key]["false_alarms"]):
-                    where = {"patient": key[0], "record": key[1]}
-                    yield {**where, "start_s": start_s, "end_s": end_s, "change": change}
+def changed_false_alarms(a: Records, b: Records) -> Iterator[FalseAlarmChange]:
+    for patient, name in (key for key in a if key in b):
+        before, after = a[patient, name].false_alarms, b[patient, name].false_alarms
+        for change, here, there in (("new", after, before), ("gone", before, after)):
+            for start_s, end_s in _unmatched(here, there):
+                yield FalseAlarmChange(
+                    patient=patient, record=name, start_s=start_s, end_s=end_s, change=change
+                )
 
 
-def _close(x: float, y: float) -> bool:
-    return abs(x - y) <= _SAME_ONSET_S
+def _unmatched(spans: tuple[Span, ...], others: tuple[Span, ...]) -> list[Span]:
+    return [(a, b) for a, b in spans if not any(x <= b and a <= y for x, y in others)]
 
 
-def _change(before: dict[str, Any], after: dict[str, Any]) -> str | None:
-    was, now = before["delay_s"], after["delay_s"]
+def _change(was: float | None, now: float | None) -> str | None:
     if was is None or now is None:
         return None if was == now else "missed" if now is None else "found"
     return None if abs(now - was) <= _SAME_DELAY_S else "later" if now > was else "earlier"

@@ -1,26 +1,17 @@
 """Which differences between two reports are more than noise."""
 
-import json
 import math
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from edge_runtime.system.files import require_file
-from edge_runtime.system.text import decode
-from firmware_bridge.errors import InputError
-from hil_tests.gates.comparison.changes import (
-    Records,
-    changed_false_alarms,
-    changed_seizures,
-    records_of,
-)
-from hil_tests.gates.junit import JUNIT_FILE, ended_in_error
+from edge_runtime.system.formats import Format
+from hil_tests.gates.comparison.changes import changed_false_alarms, changed_seizures
+from hil_tests.gates.comparison.stored import StoredReport, read_report
+from hil_tests.schema import ComparedFigure, Comparison
 
-FORMAT = "ictalink-comparison/1"
+FORMAT = Format("comparison", 1)
 
-_READS = "ictalink-report/1"
 _SIGNIFICANCE = 0.05
 
 
@@ -64,21 +55,21 @@ _SETTING = (
 )
 
 
-def compare_reports(path_a: Path, path_b: Path) -> dict[str, Any]:
-    (a, records_a), (b, records_b) = _read(path_a), _read(path_b)
-    seizures = list(changed_seizures(records_a, records_b))
-    false_alarms = list(changed_false_alarms(records_a, records_b))
-    tally = Counter(item["change"] for item in seizures + false_alarms)
-    alike = records_a.keys() == records_b.keys()
+def compare_reports(path_a: Path, path_b: Path) -> Comparison:
+    a, b = read_report(path_a), read_report(path_b)
+    seizures = list(changed_seizures(a.records, b.records))
+    false_alarms = list(changed_false_alarms(a.records, b.records))
+    tally = Counter(item["change"] for item in (*seizures, *false_alarms))
+    alike = a.records.keys() == b.records.keys()
     notes = []
     if not alike:
-        shared = len(records_a.keys() & records_b.keys())
+        shared = len(a.records.keys() & b.records.keys())
         notes.append(f"The reports share {shared} record(s): only the events there are judged.")
-    rules = _detection_rules(a, b, records_a, tally, alike) | _device_rules(a, b, notes)
+    rules = _detection_rules(a, b, tally, alike) | _device_rules(a, b, notes)
     figures = [
-        {"figure": name, "a": x, "b": y, "verdict": _verdict(rule, x, y)}
+        ComparedFigure(figure=name, a=x, b=y, verdict=_verdict(rule, x, y))
         for name, rule in rules.items()
-        for x, y in [(_number(a, name), _number(b, name))]
+        for x, y in [(a.number(name), b.number(name))]
         if (x, y) != (None, None)
     ]
     regressions = [figure["figure"] for figure in figures if figure["verdict"] == "worse"]
@@ -86,10 +77,10 @@ def compare_reports(path_a: Path, path_b: Path) -> dict[str, Any]:
         regressions.append("events.detected")
     if not alike and tally["new"] - tally["gone"] > _chance(tally["new"] + tally["gone"]):
         regressions.append("events.false_alarms")
-    if _sound(a) and not _sound(b):
+    if a.sound and not b.sound:
         regressions.append("the device's checks")
     return {
-        "format": FORMAT,
+        "format": str(FORMAT),
         "a": {"path": str(path_a), **_setting(a)},
         "b": {"path": str(path_b), **_setting(b)},
         "figures": figures,
@@ -100,40 +91,14 @@ def compare_reports(path_a: Path, path_b: Path) -> dict[str, Any]:
     }
 
 
-def _read(path: Path) -> tuple[dict[str, Any], Records]:
-    if path.is_dir():
-        if ended_in_error(path):
-            raise InputError(
-                f"the last replay into {path} ended in an error, which {JUNIT_FILE} holds, so any "
-                f"report there is an earlier one.\nReplay again, or name {path / 'report.json'}."
-            )
-        path /= "report.json"
-    require_file(path)
-    try:
-        report = json.loads(decode(path.read_bytes()))
-        if (found := report["format"]) != _READS:
-            raise ValueError(f"its format is {found!r}")
-        records = records_of(report)
-        for _ in (*changed_seizures(records, records), *changed_false_alarms(records, records)):
-            pass  # Whatever is malformed fails here, where the file can be named.
-        int(report["events"]["false_alarms"]), _sound(report)
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(
-            f"{path} is not a report that this release reads ({cause}).\n"
-            "Name the report.json of `run`, `replay` or `evaluate`, or its folder."
-        ) from error
-    return report, records
-
-
 def _detection_rules(
-    a: dict[str, Any], b: dict[str, Any], records: Records, tally: Counter[str], alike: bool
+    a: StoredReport, b: StoredReport, tally: Counter[str], alike: bool
 ) -> dict[str, Noise | None]:
-    more = abs(b["events"]["false_alarms"] - a["events"]["false_alarms"])
-    seizure_s = sum(s["end_s"] - s["start_s"] for r in records.values() for s in r["seizures"])
-    background_s = (_number(a, "windows.count") or 0) - seizure_s
+    more = abs(b.false_alarms - a.false_alarms)
+    seizure_s = sum(s.end_s - s.start_s for r in a.records.values() for s in r.seizures)
+    background_s = (a.number("windows.count") or 0) - seizure_s
     variance = sum(
-        (share := _number(a, f"windows.{name}") or 0) * (1 - share) / max(count, 1)
+        (share := a.number(f"windows.{name}") or 0) * (1 - share) / max(count, 1)
         for name, count in (("sensitivity", seizure_s), ("specificity", background_s))
     )
     rules: dict[str, Noise | None] = {
@@ -159,14 +124,12 @@ def _chance(changes: int) -> int:
     return 2 * new - changes
 
 
-def _device_rules(
-    a: dict[str, Any], b: dict[str, Any], notes: list[str]
-) -> dict[str, Noise | None]:
+def _device_rules(a: StoredReport, b: StoredReport, notes: list[str]) -> dict[str, Noise | None]:
     rules = dict(_DEVICE_RULES)
-    if _at(a, "link.speed") == _at(b, "link.speed") == "max":
+    if a.at("link.speed") == b.at("link.speed") == "max":
         rules |= _QUEUED
     line = ("link.speed", "target.paced", "target.baud")
-    if "link" in a and "link" in b and any(_at(a, name) != _at(b, name) for name in line):
+    if a.at("link") and b.at("link") and any(a.at(name) != b.at(name) for name in line):
         notes.append("The speed or the line differs, so times are shown but not judged.")
         rules |= {name: None for name in rules if name.startswith(("latency_ms", "timing"))}
     return rules
@@ -176,27 +139,7 @@ def _verdict(rule: Noise | None, a: float | None, b: float | None) -> str | None
     return None if rule is None or a is None or b is None else rule.judge(a, b)
 
 
-def _sound(report: dict[str, Any]) -> bool:
-    """By the checks of the device. Those of a budget are named after a figure."""
-    checks = _at(report, "verdict.checks") or ()
-    return all(check["passed"] for check in checks if "." not in check["name"])
-
-
-def _setting(report: dict[str, Any]) -> dict[str, Any]:
-    faults = report.get("faults")
+def _setting(report: StoredReport) -> dict[str, object]:
+    faults = report.at("faults")
     names = ", ".join(faults) if isinstance(faults, dict) else ""
-    return {**{name: _at(report, name) for name in _SETTING}, "faults": names or None}
-
-
-def _number(report: dict[str, Any], name: str) -> float | None:
-    if name == "link.samples_lost":  # A report of the first release has only these two.
-        sent, received = (_number(report, f"link.samples_{x}") for x in ("sent", "received"))
-        return None if sent is None or received is None else sent - received
-    value = _at(report, name)
-    return value if isinstance(value, int | float) and math.isfinite(value) else None
-
-
-def _at(report: Any, name: str) -> Any:
-    for key in name.split("."):
-        report = report.get(key) if isinstance(report, dict) else None
-    return report
+    return {**{name: report.at(name) for name in _SETTING}, "faults": names or None}

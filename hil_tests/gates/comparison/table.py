@@ -1,12 +1,12 @@
 """A comparison for the console."""
 
-from typing import Any
+from hil_tests.schema import Comparison, FalseAlarmChange, SeizureChange
 
 _MARKS = {"worse": "WORSE", "better": "better"}
 _LISTED = 40
 
 
-def console_text(comparison: dict[str, Any]) -> str:
+def console_text(comparison: Comparison) -> str:
     a, b = comparison["a"], comparison["b"]
     rows = [("", "A", "B", "")]
     rows += [
@@ -15,7 +15,7 @@ def console_text(comparison: dict[str, Any]) -> str:
         if name != "path" and (a[name], b[name]) != (None, None)
     ]
     rows += [
-        (f["figure"], _cell(f["a"]), _cell(f["b"]), _MARKS.get(f["verdict"], ""))
+        (f["figure"], _cell(f["a"]), _cell(f["b"]), _MARKS.get(f["verdict"] or "", ""))
         for f in comparison["figures"]
     ]
     widths = [max(len(row[column]) for row in rows) for column in range(3)]
@@ -36,19 +36,19 @@ def console_text(comparison: dict[str, Any]) -> str:
     )
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.3f}"
     text = "-" if value is None else str(value)
     return text[:12] if len(text) == 64 else text
 
 
-def _where(event: dict[str, Any]) -> str:
+def _where(event: SeizureChange | FalseAlarmChange) -> str:
     return f"{event['record']} at {event['start_s']:g} s"
 
 
-def _seizure(seizure: dict[str, Any]) -> str:
-    delays = [seizure[f"delay_s_{side}"] for side in "ab"]
+def _seizure(seizure: SeizureChange) -> str:
+    delays = seizure["delay_s_a"], seizure["delay_s_b"]
     was, now = ("missed" if delay is None else f"after {delay:g} s" for delay in delays)
     return f"{seizure['change']:<8}{_where(seizure)}: A {was}, B {now}"
 

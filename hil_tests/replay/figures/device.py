@@ -2,27 +2,34 @@
 
 import math
 import platform
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_bridge.protocol.replies import Stopped
+from hil_tests import schema
 from hil_tests.replay.conditions import Conditions
 from hil_tests.replay.figures.fault_costs import fault_costs
 from hil_tests.replay.results import LATENCIES, RecordReplay
 
 _LISTED_WINDOWS = 200
 
+Number = TypeVar("Number", bound=float)
+
 
 def device_sections(
     replays: Sequence[RecordReplay], conditions: Conditions, predicted_s: float, context_s: int
-) -> dict[str, Any]:
-    targets = [replay.account.target for replay in replays]
+) -> schema.DeviceSections:
+    targets = [replay.measured.target for replay in replays]
     return {
         "target": targets[0],
         "targets": [target for n, target in enumerate(targets) if target not in targets[:n]],
-        "latency_ms": {name: _spread(values) for name, values in latencies_ms(replays).items()},
+        "latency_ms": {
+            name: _percentiles(values) for name, values in latencies_ms(replays).items()
+        },
         "timing": _timing(replays, conditions.deadline_ms),
         "memory_mb": _memory(replays),
         "system": _system(replays),
@@ -42,19 +49,19 @@ def memory_series(replays: Sequence[RecordReplay]) -> list[tuple[float, float]]:
     """(seconds of signal replayed, resident MB) as the device reported them."""
     series, offset_s = [], 0.0
     for replay in replays:
-        series += [(offset_s + time_s, rss_mb) for _, time_s, rss_mb, _ in replay.account.memory]
+        series += [(offset_s + time_s, rss_mb) for _, time_s, rss_mb, _ in replay.measured.memory]
         offset_s += replay.recording.file.duration_s
     return series
 
 
-def _spread(values: NDArray[np.float32]) -> dict[str, float | None]:
-    return {
-        name: round(float(np.percentile(values, rank)), 4) if len(values) else None
-        for name, rank in (("p50", 50), ("p99", 99), ("max", 100))
-    }
+def _percentiles(values: NDArray[np.float32]) -> schema.Percentiles:
+    def at(rank: int) -> float | None:
+        return round(float(np.percentile(values, rank)), 4) if len(values) else None
+
+    return {"p50": at(50), "p99": at(99), "max": at(100)}
 
 
-def _timing(replays: Sequence[RecordReplay], deadline_ms: float) -> dict[str, Any]:
+def _timing(replays: Sequence[RecordReplay], deadline_ms: float) -> schema.Timing:
     """Warm-up is no excuse for a missed deadline, and a decision that never came has missed it."""
     tables = [replay.windows for replay in replays]
     warming = np.concatenate([t["ms"]["sample_to_decision"][t["warm_up"]] for t in tables])
@@ -63,65 +70,67 @@ def _timing(replays: Sequence[RecordReplay], deadline_ms: float) -> dict[str, An
         "deadline_ms": deadline_ms,
         "deadlines_missed": sum(int(flags.sum()) for flags in missed),
         "warm_up_windows": len(warming),
-        "warm_up_ms_max": _spread(warming)["max"],
+        "warm_up_ms_max": _percentiles(warming)["max"],
     }
 
 
-def _memory(replays: Sequence[RecordReplay]) -> dict[str, float | None]:
+def _memory(replays: Sequence[RecordReplay]) -> schema.Memory:
     lives: dict[str, list[float]] = {}
-    for life, _, rss_mb, warm in (point for r in replays for point in r.account.memory):
+    for life, _, rss_mb, warm in (point for r in replays for point in r.measured.memory):
         if warm:
             lives.setdefault(life, []).append(rss_mb)
     growths = [round(series[-1] - series[0], 3) for series in lives.values() if len(series) > 1]
     return {
-        "rss_peak": max(_told(replays, "rss_peak_mb"), default=None),
+        "rss_peak": _highest(summary["rss_peak_mb"] for summary in _summaries(replays)),
         "rss_growth": max(growths, default=None),
     }
 
 
-def _told(replays: Sequence[RecordReplay], name: str) -> list[Any]:
-    summaries = (summary for replay in replays for summary in replay.account.summaries)
-    return [summary[name] for summary in summaries if summary.get(name) is not None]
+def _summaries(replays: Sequence[RecordReplay]) -> list[Stopped]:
+    return [summary for replay in replays for summary in replay.measured.summaries]
 
 
-def _system(replays: Sequence[RecordReplay]) -> dict[str, Any]:
-    timed = [replay for replay in replays if replay.account.total("cpu_s") is not None]
-    cpu_s, elapsed_s = sum(_told(timed, "cpu_s")), sum(_told(timed, "elapsed_s"))
-    signal_s = sum(
-        r.account.total("samples_received") / r.recording.file.signal.rate_hz for r in timed
-    )
-    powered = [s for r in timed for s in r.account.summaries if s["power_w"] is not None]
-    joules = sum(summary["power_w"] * summary["elapsed_s"] for summary in powered)
+def _highest(values: Iterable[Number | None]) -> Number | None:
+    return max((value for value in values if value is not None), default=None)
+
+
+def _system(replays: Sequence[RecordReplay]) -> schema.System:
+    timed = [replay for replay in replays if "cpu_s" in replay.measured.summaries[0]]
+    summaries = _summaries(timed)
+    cpu_s = sum(summary["cpu_s"] for summary in summaries)
+    signal_s = sum(r.measured.samples_received / r.recording.file.signal.rate_hz for r in timed)
+    powered = [(s["power_w"], s["elapsed_s"]) for s in summaries if s["power_w"] is not None]
     return {
-        "cpu_percent": _ratio(100 * cpu_s, elapsed_s),
+        "cpu_percent": _ratio(100 * cpu_s, sum(summary["elapsed_s"] for summary in summaries)),
         "cpu_percent_real_time": _ratio(100 * cpu_s, signal_s),
-        "temperature_c": max(_told(replays, "temperature_c"), default=None),
-        "throttled": max(_told(replays, "throttled"), default=None),
-        "power_w": _ratio(joules, sum(summary["elapsed_s"] for summary in powered)),
+        "temperature_c": _highest(summary["temperature_c"] for summary in summaries),
+        "throttled": _highest(summary["throttled"] for summary in summaries),
+        "power_w": _ratio(sum(w * s for w, s in powered), sum(s for _, s in powered)),
     }
 
 
 def _link(
     replays: Sequence[RecordReplay], conditions: Conditions, predicted_s: float
-) -> dict[str, Any]:
-    accounts = [replay.account for replay in replays]
+) -> schema.LinkSection:
+    measurements = [replay.measured for replay in replays]
     sent = sum(replay.recording.file.samples for replay in replays)
-    received = sum(_told(replays, "samples_received"))
-    elapsed_s = sum(account.elapsed_s for account in accounts)
+    received = sum(measured.samples_received for measured in measurements)
+    bad_samples = sum(summary["bad_frames"] for summary in _summaries(replays))
+    elapsed_s = sum(measured.elapsed_s for measured in measurements)
     return {
         "samples_sent": sent,
         "samples_received": received,
         "samples_lost": sent - received,
-        "samples_lost_to_faults": sum(hit.samples_lost for a in accounts for hit in a.hits),
+        "samples_lost_to_faults": sum(hit.samples_lost for m in measurements for hit in m.hits),
         "samples_intact": _intact(replays),
-        "gaps": sum(_told(replays, "gaps")),
-        "bad_frames": sum(_told(replays, "bad_frames")) + sum(a.bad_replies for a in accounts),
+        "gaps": sum(summary["gaps"] for summary in _summaries(replays)),
+        "bad_frames": bad_samples + sum(measured.bad_replies for measured in measurements),
         "seconds_blind": sum(int((~r.windows["device"]["decided"]).sum()) for r in replays),
         "channels_sent": max(len(replay.recording.file.signal.channels) for replay in replays),
-        "encoding": accounts[0].encoding,
+        "encoding": measurements[0].encoding,
         "compression_ratio": _ratio(
-            sum(account.sample_bytes for account in accounts),
-            sum(account.encoded_bytes for account in accounts),
+            sum(measured.sample_bytes for measured in measurements),
+            sum(measured.encoded_bytes for measured in measurements),
         ),
         "speed": conditions.speed if math.isfinite(conditions.speed) else "max",
         "realtime_factor": sum(replay.recording.file.duration_s for replay in replays) / elapsed_s,
@@ -136,50 +145,45 @@ def _intact(replays: Sequence[RecordReplay]) -> bool | None:
     """A checksum can be compared only where the host knows just which samples arrived."""
     verdicts = set[bool | None]()
     for replay in replays:
-        account = replay.account
-        expected = replay.recording.file.samples - sum(hit.samples_lost for hit in account.hits)
-        theirs = [summary.get("samples_crc32") for summary in account.summaries]
-        known = None not in theirs and account.total("samples_received") >= expected
-        verdicts.add(theirs == account.checksums if known else None)
+        measured = replay.measured
+        expected = replay.recording.file.samples - sum(hit.samples_lost for hit in measured.hits)
+        theirs = [summary.get("samples_crc32") for summary in measured.summaries]
+        known = None not in theirs and measured.samples_received >= expected
+        verdicts.add(theirs == measured.checksums if known else None)
     return False if False in verdicts else None if None in verdicts else True
 
 
-def _parity(replays: Sequence[RecordReplay], context_s: int) -> dict[str, Any]:
-    compared = missing = alarms = count = 0
-    listed, steps = list[dict[str, Any]](), list[int]()
-    for replay in replays:
-        device, host = replay.windows["device"], replay.windows["host"]
-        both, differing = device["decided"] & host["decided"], np.flatnonzero(device != host)
-        absent = host["decided"] & ~device["decided"]
-        compared += int((device["decided"] | host["decided"]).sum())
-        missing, count = missing + int(absent.sum()), count + len(differing)
-        alarms += int((both & (device["alarm"] != host["alarm"])).sum())
-        listed += [
-            {"record": replay.recording.name, "window": window}
-            | {
-                who: int(side["output"][window]) if side["decided"][window] else None
-                for who, side in (("device", device), ("host", host))
-            }
-            for window in differing[: _LISTED_WINDOWS - len(listed)].tolist()
-        ]
-        # Just after a gap the two have different inputs, which says nothing of engines.
-        cut = np.convolve(absent, np.ones(context_s))[: len(absent)] > 0
-        apart = np.abs(device["output"].astype(int) - host["output"])[both & ~cut]
-        steps += [int(apart.max())] if len(apart) else []
+def _parity(replays: Sequence[RecordReplay], context_s: int) -> schema.Parity:
+    windows = np.concatenate([replay.windows for replay in replays])
+    device, host = windows["device"], windows["host"]
+    both = device["decided"] & host["decided"]
+    differences = (difference for replay in replays for difference in _differences(replay))
     return {
-        "windows_compared": compared,
-        "windows_differing": count,
-        "windows_missing": missing,
-        "windows_unexpected": sum(
-            int((r.windows["device"]["decided"] & ~r.windows["host"]["decided"]).sum())
-            for r in replays
-        ),
-        "alarm_windows_differing": alarms,
-        "differing": listed,
-        "max_output_steps": max(steps, default=None),
-        "host_engine": replays[0].account.host_engine,
+        "windows_compared": int(np.sum(device["decided"] | host["decided"])),
+        "windows_differing": int(np.sum(device != host)),
+        "windows_missing": int(np.sum(host["decided"] & ~both)),
+        "windows_unexpected": int(np.sum(device["decided"] & ~both)),
+        "alarm_windows_differing": int(np.sum(both & (device["alarm"] != host["alarm"]))),
+        "differing": list(islice(differences, _LISTED_WINDOWS)),
+        "max_output_steps": _highest(_output_steps(replay, context_s) for replay in replays),
+        "host_engine": replays[0].measured.host_engine,
         "host_machine": platform.machine(),
     }
+
+
+def _differences(replay: RecordReplay) -> Iterator[schema.Difference]:
+    sides = replay.windows["device"], replay.windows["host"]
+    for window in np.flatnonzero(sides[0] != sides[1]).tolist():
+        device, host = (int(s["output"][window]) if s["decided"][window] else None for s in sides)
+        yield {"record": replay.recording.name, "window": window, "device": device, "host": host}
+
+
+def _output_steps(replay: RecordReplay, context_s: int) -> int | None:
+    device, host = replay.windows["device"], replay.windows["host"]
+    # Just after a gap the two have different inputs, which says nothing of engines.
+    cut = np.convolve(host["decided"] & ~device["decided"], np.ones(context_s))[: len(host)] > 0
+    steps = np.abs(device["output"].astype(int) - host["output"])
+    return _highest(steps[device["decided"] & host["decided"] & ~cut].tolist())
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_runtime.bundle.file import TOLERANCE_STEPS
 from edge_runtime.detection.alarm import Span
@@ -14,23 +14,20 @@ from hil_tests.faults.schedule import Hit
 from hil_tests.faults.signal import SIGNAL_FAULTS, struck_electrode
 from hil_tests.replay.conditions import Conditions
 from hil_tests.replay.results import RecordReplay
+from hil_tests.schema import FaultCost
 from ictalink_train.scoring.scorer import score_recording, with_tolerance
 
-_COUNTS = (
-    *("hits", "samples_lost", "seconds_blind", "deadlines_missed", "windows_changed"),
-    *("seizures_missed", "false_alarms_added"),
-)
 _AFTERMATH_S = 30  # The longest that context, smoothing and persistence remember a fault.
 
 
-def fault_costs(replays: Sequence[RecordReplay], conditions: Conditions) -> dict[str, Any]:
+def fault_costs(replays: Sequence[RecordReplay], conditions: Conditions) -> dict[str, FaultCost]:
     return {fault.label: _cost(fault, replays, conditions) for fault in conditions.faults}
 
 
-def _cost(fault: Fault, replays: Sequence[RecordReplay], conditions: Conditions) -> dict[str, Any]:
+def _cost(fault: Fault, replays: Sequence[RecordReplay], conditions: Conditions) -> FaultCost:
     counts, recoveries_s, blind_runs_s = Counter[str](), list[float](), [0]
     for replay in replays:
-        if hits := [hit for hit in replay.account.hits if hit.label == fault.label]:
+        if hits := [hit for hit in replay.measured.hits if hit.label == fault.label]:
             blamed = _blamed_for_blindness(replay, fault)
             edges = np.flatnonzero(np.diff(blamed, prepend=False, append=False))
             blind_runs_s += np.diff(edges)[::2].tolist()
@@ -43,18 +40,24 @@ def _cost(fault: Fault, replays: Sequence[RecordReplay], conditions: Conditions)
     return {
         "fault": fault.text,
         "electrodes": sorted(electrodes),
-        **{name: counts[name] for name in _COUNTS},
+        "hits": counts["hits"],
+        "samples_lost": counts["samples_lost"],
+        "seconds_blind": counts["seconds_blind"],
+        "deadlines_missed": counts["deadlines_missed"],
+        "windows_changed": counts["windows_changed"],
+        "seizures_missed": counts["seizures_missed"],
+        "false_alarms_added": counts["false_alarms_added"],
         "longest_blind_s": max(blind_runs_s),
         "recovery_s": round(max(recoveries_s), 3) if recoveries_s else None,
     }
 
 
-def _blamed_for_blindness(replay: RecordReplay, fault: Fault) -> Any:
+def _blamed_for_blindness(replay: RecordReplay, fault: Fault) -> NDArray[np.bool_]:
     """A second without a decision goes to the last fault that struck before its end."""
-    hits = [h for h in replay.account.hits if h.samples_lost or h.end_s - h.start_s == 1]
+    hits = [h for h in replay.measured.hits if h.samples_lost or h.end_s - h.start_s == 1]
     ours = np.array([False, *(hit.label == fault.label for hit in hits)])
     latest = np.searchsorted([hit.start_s for hit in hits], np.arange(len(replay.windows)) + 1)
-    return ours[latest] & ~replay.windows["device"]["decided"]
+    return np.asarray(ours[latest] & ~replay.windows["device"]["decided"])
 
 
 def _tally(replay: RecordReplay, hits: Sequence[Hit], conditions: Conditions) -> dict[str, int]:
@@ -95,7 +98,7 @@ def _recoveries_s(
         steps = windows["device"]["output"].astype(int) - windows["clean"]["output"]
         good &= np.abs(steps) <= TOLERANCE_STEPS
     decided_s = np.flatnonzero(good) + 1.0
-    starts_s = np.array([hit.start_s for hit in replay.account.hits if hit.samples_lost])
+    starts_s = np.array([hit.start_s for hit in replay.measured.hits if hit.samples_lost])
     for hit in hits:
         if hit.end_s < len(windows):
             following = decided_s[np.searchsorted(decided_s, hit.end_s, "right") :][:1]

@@ -1,7 +1,6 @@
 """What a three-class model makes of the seconds before a seizure. No device acts on this."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,16 +8,16 @@ from numpy.typing import NDArray
 from edge_runtime.bundle.file import Bundle
 from edge_runtime.detection.engines import choose_engine
 from edge_runtime.features.front_end import FrontEnd
+from hil_tests.schema import Research
 from ictalink_train.data.records import Recording
 from ictalink_train.data.stages import OUTPUTS, Stage, stages_of
 from ictalink_train.scoring.logits import int8_logits
 from ictalink_train.scoring.scorer import window_scores
 
 
-def research_section(bundle: Bundle, recordings: Sequence[Recording]) -> dict[str, Any]:
+def research_section(bundle: Bundle, recordings: Sequence[Recording]) -> Research:
     """From the bundle's own int8 file, run on the host over the undisturbed recordings."""
-    if not (preictal_s := bundle.spec.preictal_s):
-        return {}
+    preictal_s = bundle.spec.preictal_s
     usable = np.concatenate([recording.usable_windows() for recording in recordings])
     stages = np.concatenate(stages_of(recordings, preictal_s))[usable]
     outputs = int8_logits(bundle, choose_engine(), _inputs(bundle, recordings))[usable]
@@ -28,15 +27,11 @@ def research_section(bundle: Bundle, recordings: Sequence[Recording]) -> dict[st
     counts, calm = confusion.sum(axis=1), stages != Stage.ICTAL
     preictal = window_scores(stages[calm] == Stage.PREICTAL, logits[calm, Stage.PREICTAL], 0)
     return {
-        "research": {
-            "preictal_s": preictal_s,
-            "stages": list(map(str, Stage)),
-            "confusion": confusion.tolist(),
-            "balanced_accuracy": (confusion.diagonal() / counts).mean().item()
-            if counts.all()
-            else None,
-            "preictal_auroc": preictal["auroc"],
-        }
+        "preictal_s": preictal_s,
+        "stages": list(map(str, Stage)),
+        "confusion": confusion.tolist(),
+        "balanced_accuracy": float(np.mean(confusion.diagonal() / counts)) if all(counts) else None,
+        "preictal_auroc": preictal["auroc"],
     }
 
 

@@ -1,14 +1,14 @@
 """The sections of report.json on the data, the model and its scores."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from hil_tests.replay.figures.preictal import research_section
 from hil_tests.replay.results import RecordReplay
-from hil_tests.replay.selection import Case
+from hil_tests.replay.selection import Selection
+from hil_tests.schema import DetectorSections, Origin, Switch
 from ictalink_train.data.electrodes import electrodes_of
 from ictalink_train.scoring.schema import WindowScores
 from ictalink_train.scoring.scorer import (
@@ -20,19 +20,19 @@ from ictalink_train.scoring.scorer import (
 
 
 def patient_sections(
-    replays: Sequence[RecordReplay], case: Case, planned: str | None
-) -> dict[str, Any]:
+    replays: Sequence[RecordReplay], selection: Selection, planned: str | None
+) -> DetectorSections:
     """`planned` is the checksum of a bundle that the replay itself flashed midway."""
-    file, spec = case.file, case.file.bundle.spec
+    file, spec = selection.file, selection.file.bundle.spec
     recordings = [replay.recording for replay in replays]
     scores = [score_recording(replay.recording, replay.alarms) for replay in replays]
-    return {
+    sections: DetectorSections = {
         "data": {
-            "kind": "simulated" if any(r.file.simulated for r in recordings) else "real",
+            "kind": _origin(any(r.file.simulated for r in recordings)),
             "patient": recordings[0].patient,
             "train_records": list(spec.training.records),
             "test_records": [recording.name for recording in recordings],
-            "test_records_trained_on": list(case.trained_on),
+            "test_records_trained_on": list(selection.trained_on),
             "hours": sum(recording.file.duration_s for recording in recordings) / 3600,
         },
         "model": {
@@ -43,49 +43,52 @@ def patient_sections(
             "electrodes": electrodes_of(spec.front_end.channels),
             "patient": spec.training.patient,
             "alarm_rule": asdict(spec.rule),
-            "trained_on": "simulated" if spec.training.simulated else "real",
+            "trained_on": _origin(spec.training.simulated),
         },
         "events": event_scores(scores),
         "windows": _windows(replays, spec.rule.threshold),
-        **research_section(file.bundle, recordings),
-        "switches": _switches(replays, file.sha256, planned),
+        "switches": list(_switches(replays, file.sha256, planned)),
         "records": [score.describe(r) for r, score in zip(recordings, scores, strict=True)],
     }
+    if spec.preictal_s:
+        sections["research"] = research_section(file.bundle, recordings)
+    return sections
 
 
-def cohort_sections(patients: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def cohort_sections(patients: Sequence[DetectorSections]) -> DetectorSections:
     """What belongs to one bundle is None here, and stands under `patients`."""
-
-    def each(section: str, key: str) -> list[Any]:
-        return [patient[section][key] for patient in patients.values()]
-
-    def joined(section: str, key: str) -> list[Any]:
-        return list(dict.fromkeys(item for items in each(section, key) for item in items))
-
-    def kind(section: str, key: str) -> str:
-        return "simulated" if "simulated" in each(section, key) else "real"
-
-    lists = ("train_records", "test_records", "test_records_trained_on")
+    data, models = [p["data"] for p in patients], [p["model"] for p in patients]
     return {
         "data": {
-            "kind": kind("data", "kind"),
+            "kind": _origin(any(d["kind"] == "simulated" for d in data)),
             "patient": None,
-            **{key: joined("data", key) for key in lists},
-            "hours": sum(each("data", "hours")),
+            "train_records": _joined(d["train_records"] for d in data),
+            "test_records": _joined(d["test_records"] for d in data),
+            "test_records_trained_on": _joined(d["test_records_trained_on"] for d in data),
+            "hours": sum(d["hours"] for d in data),
         },
         "model": {
-            "name": ", ".join(dict.fromkeys(each("model", "name"))),
-            **dict.fromkeys(("bundle_sha256", "patient", "alarm_rule")),
-            "tflite_bytes": max(each("model", "tflite_bytes")),
-            **{key: joined("model", key) for key in ("channels", "electrodes")},
-            "trained_on": kind("model", "trained_on"),
+            "name": ", ".join(dict.fromkeys(model["name"] for model in models)),
+            "bundle_sha256": None,
+            "patient": None,
+            "alarm_rule": None,
+            "tflite_bytes": max(model["tflite_bytes"] for model in models),
+            "channels": _joined(model["channels"] for model in models),
+            "electrodes": _joined(model["electrodes"] for model in models),
+            "trained_on": _origin(any(model["trained_on"] == "simulated" for model in models)),
         },
-        **{
-            section: combine_patients([patient[section] for patient in patients.values()])
-            for section in ("events", "windows")
-        },
-        "switches": [switch for patient in patients.values() for switch in patient["switches"]],
+        "events": combine_patients([patient["events"] for patient in patients]),
+        "windows": combine_patients([patient["windows"] for patient in patients]),
+        "switches": [switch for patient in patients for switch in patient["switches"]],
     }
+
+
+def _origin(simulated: bool) -> Origin:
+    return "simulated" if simulated else "real"
+
+
+def _joined(lists: Iterable[list[str]]) -> list[str]:
+    return list(dict.fromkeys(name for names in lists for name in names))
 
 
 def _windows(replays: Sequence[RecordReplay], threshold: float) -> WindowScores:
@@ -97,16 +100,15 @@ def _windows(replays: Sequence[RecordReplay], threshold: float) -> WindowScores:
 
 def _switches(
     replays: Sequence[RecordReplay], running: str, planned: str | None
-) -> list[dict[str, Any]]:
-    switches = []
+) -> Iterator[Switch]:
     for replay in replays:
-        for window, sha256 in replay.account.bundles:
+        for window, sha256 in replay.measured.bundles:
             if sha256 != running or (window and sha256 == planned):
-                where = {"record": replay.recording.name, "window": window}
-                during = 0 < window < len(replay.windows)
-                switches.append(
-                    where
-                    | {"bundle_sha256": sha256, "planned": sha256 == planned, "during": during}
-                )
+                yield {
+                    "record": replay.recording.name,
+                    "window": window,
+                    "bundle_sha256": sha256,
+                    "planned": sha256 == planned,
+                    "during": 0 < window < len(replay.windows),
+                }
             running = sha256
-    return switches

@@ -1,7 +1,7 @@
 // Timelines and EEG as SVG, for the screen and for paper. Names enter only as text nodes.
 
 const LETTER_PX = 6.6;
-const LANE_PX = 14;
+const TRACK_PX = 14;
 const PLOT_PX = 56;
 const AXIS_PX = 20;
 const NAMES_PX = 16;
@@ -13,11 +13,11 @@ const tracks = [
   ...Object.entries({ missed: "missed", detected: "detected", false: "false alarm" }).map(
     ([kind, name]) => ({ kind, name, spans: events.filter((e) => e.kind === kind), events: true }),
   ),
-  ...lanes,
+  ...markings,
 ].filter((track) => track.spans.length || track.kind === "alarm");
 const names = [...channels, ...tracks.map((track) => track.name)];
 const LEFT_PX = 6 + LETTER_PX * clamp(Math.max(...names.map((name) => name.length)), 8, 16);
-const trackTop = (number) => NAMES_PX + PLOT_PX + 4 + LANE_PX * number;
+const trackTop = (number) => NAMES_PX + PLOT_PX + 4 + TRACK_PX * number;
 
 function add(parent, tag, attributes = {}, text = "") {
   const node = document.createElementNS(parent.namespaceURI, tag);
@@ -33,7 +33,7 @@ function clock(seconds) {
 }
 
 // One drawing, with `view` across its width. The constructor empties the SVG.
-class Sheet {
+class Plot {
   constructor(svg, view, width, height) {
     Object.assign(this, { svg, view, right: width - 2 });
     this.perSecond = (this.right - LEFT_PX) / length(view);
@@ -100,73 +100,73 @@ function clocksOf(view) {
 
 function drawTimeline(svg, view, width, labelled = true) {
   const bottom = trackTop(tracks.length);
-  const sheet = new Sheet(svg, view, width, bottom + (labelled ? AXIS_PX : 2));
-  sheet.bars("seizure", seizures, NAMES_PX, PLOT_PX, 3);
-  sheet.ticks(clocksOf(view), NAMES_PX, bottom, labelled);
-  drawProbability(sheet);
-  drawRecords(sheet);
+  const plot = new Plot(svg, view, width, bottom + (labelled ? AXIS_PX : 2));
+  plot.bars("seizure", seizures, NAMES_PX, PLOT_PX, 3);
+  plot.ticks(clocksOf(view), NAMES_PX, bottom, labelled);
+  drawProbability(plot);
+  drawRecords(plot);
   tracks.forEach((track, number) => {
     const top = trackTop(number);
-    sheet.label(track.name, top + LANE_PX / 2 - 2);
-    sheet.bars("lane", [view], top, LANE_PX - 3);
-    sheet.bars(track.kind, track.spans, top, LANE_PX - 3, track.events ? 5 : 1);
+    plot.label(track.name, top + TRACK_PX / 2 - 2);
+    plot.bars("track", [view], top, TRACK_PX - 3);
+    plot.bars(track.kind, track.spans, top, TRACK_PX - 3, track.events ? 5 : 1);
   });
-  return sheet;
+  return plot;
 }
 
 // Where seconds share a pixel the highest is drawn, so that no brief rise disappears.
-function drawProbability(sheet) {
-  const [floor, step] = [NAMES_PX + PLOT_PX, Math.ceil(1 / sheet.perSecond)];
+function drawProbability(plot) {
+  const [floor, step] = [NAMES_PX + PLOT_PX, Math.ceil(1 / plot.perSecond)];
   let d = `M${LEFT_PX} ${floor}`;
-  for (let at = Math.floor(sheet.view.start / step) * step; at < sheet.view.end; at += step) {
+  for (let at = Math.floor(plot.view.start / step) * step; at < plot.view.end; at += step) {
     const highest = Math.max(...probabilities.subarray(at, at + step)) / 255;
-    d += `V${(floor - highest * PLOT_PX).toFixed(1)}H${sheet.x(at + step).toFixed(1)}`;
+    d += `V${(floor - highest * PLOT_PX).toFixed(1)}H${plot.x(at + step).toFixed(1)}`;
   }
-  sheet.path("area", `${d}V${floor}z`);
-  sheet.path("threshold", `M${LEFT_PX} ${floor - threshold * PLOT_PX}H${sheet.right}`);
-  sheet.label("1", NAMES_PX + 3);
-  sheet.label("0", floor - 5);
+  plot.path("area", `${d}V${floor}z`);
+  plot.path("threshold", `M${LEFT_PX} ${floor - threshold * PLOT_PX}H${plot.right}`);
+  plot.label("1", NAMES_PX + 3);
+  plot.label("0", floor - 5);
 }
 
-function drawRecords(sheet) {
+function drawRecords(plot) {
   let free = 0;
-  for (const record of sheet.inView(records)) {
-    const [x, namePx] = [sheet.x(record.start), record.name.length * LETTER_PX + 10];
-    const named = x >= free && (!free || x + namePx <= sheet.right);
+  for (const record of plot.inView(records)) {
+    const [x, namePx] = [plot.x(record.start), record.name.length * LETTER_PX + 10];
+    const named = x >= free && (!free || x + namePx <= plot.right);
     if (named) {
-      add(sheet.svg, "text", { x: x + 3, y: 11 }, record.name);
+      add(plot.svg, "text", { x: x + 3, y: 11 }, record.name);
       free = x + namePx;
     }
-    if (record.start < sheet.view.start) continue;
-    sheet.path("border", `M${x} ${named ? 1 : NAMES_PX - 3}V${NAMES_PX + (named ? PLOT_PX : 0)}`);
+    if (record.start < plot.view.start) continue;
+    plot.path("border", `M${x} ${named ? 1 : NAMES_PX - 3}V${NAMES_PX + (named ? PLOT_PX : 0)}`);
   }
 }
 
 const eegHeight = (rowPx) => Math.max(rowPx * (channels.length + 1), 150);
 
 function drawEeg(svg, view, width, height, excerpt, rowUv) {
-  const sheet = new Sheet(svg, view, width, height + AXIS_PX);
+  const plot = new Plot(svg, view, width, height + AXIS_PX);
   const rowPx = height / (channels.length + 1);
-  const [alarm, blind] = lanes;
-  sheet.bars("seizure faint", seizures, 0, height);
-  sheet.bars("blind faint", blind.spans, 0, height);
-  sheet.bars("alarm", alarm.spans, 0, 4);
-  sheet.ticks(clocksOf(view), 0, height);
+  const [alarm, blind] = markings;
+  plot.bars("seizure faint", seizures, 0, height);
+  plot.bars("blind faint", blind.spans, 0, height);
+  plot.bars("alarm", alarm.spans, 0, 4);
+  plot.ticks(clocksOf(view), 0, height);
   for (const span of [{ ...view, end: excerpt.start }, { ...view, start: excerpt.end }]) {
-    const [left, right] = [sheet.x(span.start), sheet.x(span.end)];
+    const [left, right] = [plot.x(span.start), plot.x(span.end)];
     const where = { x: (left + right) / 2, y: height / 2, "text-anchor": "middle" };
     if (right - left > 130) add(svg, "text", where, "outside this excerpt");
   }
   microvolts(excerpt).forEach((trace, number) => {
     const [middle, style] = [rowPx * (number + 1), number % 2 ? "odd" : ""];
     const y = (n) => clamp(middle + rowPx * deflection(trace, n, rowUv), 0, height);
-    const points = visiblePoints(sheet, excerpt, trace).map(
-      (n) => `${sheet.x(excerpt.start + n / excerpt.rate).toFixed(2)},${y(n).toFixed(1)}`,
+    const points = visiblePoints(plot, excerpt, trace).map(
+      (n) => `${plot.x(excerpt.start + n / excerpt.rate).toFixed(2)},${y(n).toFixed(1)}`,
     );
     add(svg, "polyline", { class: `trace ${style}`, points: points.join(" ") });
-    sheet.label(channels[number], middle, style);
+    plot.label(channels[number], middle, style);
   });
-  return sheet;
+  return plot;
 }
 
 // In rows. A railed channel stays at the edge of its own, or it would pass for a neighbour.
@@ -179,11 +179,11 @@ function deflection(trace, n, rowUv) {
 }
 
 // The lowest and highest point of each pixel keep spikes at their height.
-function visiblePoints(sheet, excerpt, trace) {
-  const [first, end] = [sheet.view.start, sheet.view.end].map((time) =>
+function visiblePoints(plot, excerpt, trace) {
+  const [first, end] = [plot.view.start, plot.view.end].map((time) =>
     clamp(Math.ceil((time - excerpt.start) * excerpt.rate), 0, trace.length),
   );
-  const step = Math.max(Math.floor(excerpt.rate / sheet.perSecond), 1);
+  const step = Math.max(Math.floor(excerpt.rate / plot.perSecond), 1);
   const kept = [];
   for (let at = first; at < end; at += step) {
     let [low, high] = [at, at];

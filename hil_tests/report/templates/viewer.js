@@ -5,7 +5,7 @@ const EEG_UP_TO_S = 600;
 const NARROW_PX = 600;
 
 const state = { view: WHOLE, chosen: null, gain: 1 };
-const sheets = {};
+const plots = {};
 const pageWidth = () => Math.max(byId("viewer").clientWidth, 240);
 
 function show(start, seconds) {
@@ -79,17 +79,17 @@ function eventInView() {
 function draw() {
   const [{ view }, width, event] = [state, pageWidth(), eventInView()];
   const height = eegHeight(width < NARROW_PX ? 20 : 24);
-  sheets.whole = drawTimeline(byId("whole"), WHOLE, width);
-  if (length(view) < WHOLE.end) outline(sheets.whole, view);
-  sheets.zoomed = drawTimeline(byId("zoomed"), view, width, !event);
+  plots.whole = drawTimeline(byId("whole"), WHOLE, width);
+  if (length(view) < WHOLE.end) outline(plots.whole, view);
+  plots.zoomed = drawTimeline(byId("zoomed"), view, width, !event);
   if (event) {
     if (event !== state.chosen) choose(event);
     const rowUv = event.excerpt.row / state.gain;
-    sheets.eeg = drawEeg(byId("eeg"), view, width, height, event.excerpt, rowUv);
+    plots.eeg = drawEeg(byId("eeg"), view, width, height, event.excerpt, rowUv);
     describe(byId("caption"), event, rowUv, `event ${event.number + 1} of ${events.length}`);
   } else {
     // As high as with EEG, or the page would move under the pointer.
-    sheets.eeg = new Sheet(byId("eeg"), view, width, events.length ? height + 2 : 30);
+    plots.eeg = new Plot(byId("eeg"), view, width, events.length ? height + 2 : 30);
     const hint = events.length ? "Zoom in on an event to see its EEG." : "No event, so no EEG.";
     add(byId("eeg"), "text", { class: "hint", x: LEFT_PX, y: 22 }, hint);
     const stretch = length(view) < WHOLE.end ? `${clock(length(view))} of the` : "The whole";
@@ -97,8 +97,8 @@ function draw() {
   }
 }
 
-function outline(sheet, span) {
-  return sheet.bars("window", [span], NAMES_PX, trackTop(tracks.length) - NAMES_PX, 4);
+function outline(plot, span) {
+  return plot.bars("window", [span], NAMES_PX, trackTop(tracks.length) - NAMES_PX, 4);
 }
 
 function place(name, pointer) {
@@ -106,21 +106,21 @@ function place(name, pointer) {
   return { x: pointer.clientX - box.left, y: pointer.clientY - box.top };
 }
 
-// The lane under the pointer breaks a tie, so that a miss can be picked among false alarms.
-function click(sheet, { x, y }) {
-  const gap = (event) => Math.max(sheet.x(event.start) - x, x - sheet.x(event.end), 0);
-  const lane = tracks[Math.floor((y - trackTop(0)) / LANE_PX)];
-  const cost = (event) => gap(event) + (lane?.events && lane.kind !== event.kind ? 100 : 0);
-  const near = sheet.inView(events).filter((event) => gap(event) <= 12);
+// The track under the pointer breaks a tie, so that a miss can be picked among false alarms.
+function click(plot, { x, y }) {
+  const gap = (event) => Math.max(plot.x(event.start) - x, x - plot.x(event.end), 0);
+  const track = tracks[Math.floor((y - trackTop(0)) / TRACK_PX)];
+  const cost = (event) => gap(event) + (track?.events && track.kind !== event.kind ? 100 : 0);
+  const near = plot.inView(events).filter((event) => gap(event) <= 12);
   if (near.length) openEvent(near.reduce((a, b) => (cost(b) < cost(a) ? b : a)));
-  else if (sheet === sheets.whole) pan(sheet.time(x) - state.view.start - length(state.view) / 2);
+  else if (plot === plots.whole) pan(plot.time(x) - state.view.start - length(state.view) / 2);
 }
 
 function listenToDrags(name) {
   const svg = byId(name);
   let drag = null;
   const swept = (x) => {
-    const [start, end] = [drag.x, x].map((at) => sheets[name].time(at)).sort((a, b) => a - b);
+    const [start, end] = [drag.x, x].map((at) => plots[name].time(at)).sort((a, b) => a - b);
     return { start, end };
   };
   svg.addEventListener("pointerdown", (pointer) => {
@@ -132,13 +132,13 @@ function listenToDrags(name) {
     if (!drag || !pointer.isPrimary) return;
     const { x } = place(name, pointer);
     drag.mark?.remove();
-    if (name !== "eeg") drag.mark = outline(sheets[name], swept(x));
-    else show(drag.view.start + (drag.x - x) / sheets.eeg.perSecond, length(drag.view));
+    if (name !== "eeg") drag.mark = outline(plots[name], swept(x));
+    else show(drag.view.start + (drag.x - x) / plots.eeg.perSecond, length(drag.view));
   });
   svg.addEventListener("pointerup", (pointer) => {
     if (!drag || name === "eeg") return;
     const { x } = place(name, pointer);
-    if (Math.abs(x - drag.x) < 5) click(sheets[name], drag);
+    if (Math.abs(x - drag.x) < 5) click(plots[name], drag);
     else show(swept(x).start, length(swept(x)));
   });
   svg.addEventListener("lostpointercapture", (pointer) => {
@@ -155,8 +155,8 @@ function turnWheel(name, wheel) {
   if (!sideways && wheel.deltaY > 0 && length(state.view) === WHOLE.end) return;
   wheel.preventDefault();
   const pixels = (sideways ? wheel.deltaX : wheel.deltaY) * (wheel.deltaMode ? 30 : 1);
-  if (sideways) return pan(pixels / sheets.zoomed.perSecond);
-  const [{ view }, time] = [state, sheets[name].time(place(name, wheel).x)];
+  if (sideways) return pan(pixels / plots.zoomed.perSecond);
+  const [{ view }, time] = [state, plots[name].time(place(name, wheel).x)];
   if (time < view.start || time > view.end) pan(time - view.start - length(view) / 2);
   zoom(2 ** (pixels / 200), time);
 }

@@ -52,6 +52,7 @@ def test_a_failure_on_a_port_shows_the_devices_log_and_the_report(user, job, cab
     assert (user.folder / "kept/test_x_py_test_it/1/report.html").is_file()
 
 
+@pytest.mark.slow
 def test_without_its_options_the_plugin_imports_nothing_and_hides_no_fixture(user):
     ours = "('edge_runtime', 'firmware_bridge', 'ictalink', 'numpy', 'serial', 'train')"
     inert = f"import sys\ndef test_a():\n    assert not set({ours}) & set(sys.modules)\n"

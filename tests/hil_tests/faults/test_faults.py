@@ -38,13 +38,14 @@ def test_at_one_flipped_bit_in_100000_nothing_corrupt_is_taken_and_detection_res
             "parity",
         ),
         (
-            "from edge_runtime import session as s; unpack = s.unpack_samples; "
+            "from edge_runtime.device import session as s; unpack = s.unpack_samples; "
             "s.unpack_samples = lambda *a: (unpack(*a)[0], unpack(*a)[1] | 1)",
             "samples",
         ),
     ],
     ids=["joins samples across a gap", "accepts altered samples"],
 )
+@pytest.mark.slow
 def test_a_device_that_hides_a_fault_fails(flaw, check, bench, tmp_path, monkeypatch):
     environment = patched(tmp_path / "site", f"{IN_THE_DEVICE} {flaw}")
     monkeypatch.setenv("PYTHONPATH", environment["PYTHONPATH"])
@@ -52,6 +53,7 @@ def test_a_device_that_hides_a_fault_fails(flaw, check, bench, tmp_path, monkeyp
     assert check in [c["name"] for c in checks if not c["passed"]]
 
 
+@pytest.mark.slow
 def test_each_outage_is_charged_with_its_own_cost(bench):
     faults = (
         "unplug=2.5,at=10,every=20",
@@ -69,6 +71,7 @@ def test_each_outage_is_charged_with_its_own_cost(bench):
     assert report["link"]["seconds_blind"] == 17 + lost["seconds_blind"]
 
 
+@pytest.mark.slow
 def test_a_gap_in_mid_second_costs_just_the_seconds_that_it_touches(bench):
     report = bench(length_s=6, speed=4, fault="unplug=0.5,at=2.75")
     assert report["verdict"]["passed"]
@@ -85,6 +88,7 @@ def test_flat_electrodes_during_the_seizures_are_charged_with_missing_them(job, 
     assert report["link"]["samples_sent"] == round(120 * 256 * 1.005)
 
 
+@pytest.mark.slow
 def test_bursts_and_a_delay_show_as_wire_time_and_lose_nothing(bench):
     delayed = bench(length_s=30, speed=30, fault="delay=20")["latency_ms"]
     assert delayed["wire"]["p50"] >= 20 > delayed["device"]["p50"]
@@ -92,6 +96,7 @@ def test_bursts_and_a_delay_show_as_wire_time_and_lose_nothing(bench):
     assert report["latency_ms"]["wire"]["max"] >= 120 and report["link"]["samples_lost"] == 0
 
 
+@pytest.mark.slow
 def test_a_device_on_a_port_is_restarted_by_the_users_command(bench, cable, device, tmp_path):
     script = tmp_path / "cycle.py"
     script.write_text(

@@ -23,7 +23,8 @@ WRAP = """
 import sys
 if "device" in sys.argv or "device" in sys.orig_argv:
     import time
-    from edge_runtime import detector, session
+    from edge_runtime.detection import detector
+    from edge_runtime.device import session
     infer, take, hoard = detector.LoadedModel.infer, session.StreamSession.take, []
 
     def slow(self, tensor):
@@ -58,6 +59,7 @@ def budget(tmp_path, text, encoding="utf-8"):
 
 
 @pytest.mark.parametrize(("flaw", "figure"), FLAWS.items())
+@pytest.mark.slow
 def test_a_flawed_device_fails_its_own_budget_and_no_other(
     flaw, figure, bench, tmp_path, monkeypatch
 ):
@@ -98,6 +100,7 @@ def test_an_undefined_figure_never_passes(job, tmp_path):
     assert [(r["passed"], "undefined" in r["text"]) for r in results] == [(False, True)] * 3
 
 
+@pytest.mark.slow
 def test_every_number_of_a_report_can_be_limited_and_nothing_else(bench):
     def figures(table):
         return {

@@ -42,6 +42,7 @@ def report_in(folder):
     return json.loads((folder / "report.json").read_text())
 
 
+@pytest.mark.slow
 def test_each_patient_gets_their_bundle_on_whichever_device_is_free(cohort, tmp_path):
     (tmp_path / "b.toml").write_text('[patients."*".data]\nhours = {min = 0.02}')
     result = ictalink(*cohort, "--devices", 2, "--budget", tmp_path / "b.toml", code=1)
@@ -58,6 +59,7 @@ def test_each_patient_gets_their_bundle_on_whichever_device_is_free(cohort, tmp_
     assert report_in(tmp_path / "out/patients/ann") == report["patients"]["ann"]
 
 
+@pytest.mark.slow
 def test_a_broken_replay_resumes_once_and_a_finished_one_never(cohort, cable, device, tmp_path):
     cut_at_start(cable, 4)
     assert "3 of 4 records are kept" in ictalink(*cohort, "--port", cable.host_port, code=3).stderr
@@ -73,6 +75,7 @@ def test_a_broken_replay_resumes_once_and_a_finished_one_never(cohort, cable, de
     assert not (tmp_path / "out/unfinished").exists()
 
 
+@pytest.mark.slow
 def test_another_port_takes_over_from_one_that_fails_and_the_verdict_says_so(
     cohort, cable, device, tmp_path
 ):
@@ -85,6 +88,7 @@ def test_another_port_takes_over_from_one_that_fails_and_the_verdict_says_so(
     assert [c["name"] for c in report["verdict"]["checks"] if not c["passed"]] == ["dropout"]
 
 
+@pytest.mark.slow
 def test_a_dry_run_says_how_long_and_touches_nothing(cohort, tmp_path):
     options = "--dry-run", "--port", tmp_path / "absent", "--speed", 2, "--patient", "ann"
     assert "120 s of EEG, at 2 times real time: about 60 s" in ictalink(*cohort, *options).stdout

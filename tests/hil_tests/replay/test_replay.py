@@ -163,15 +163,15 @@ def test_a_stopped_replay_leaves_no_device_and_no_output(job, tmp_path, ending):
 
 def test_a_flash_during_a_real_time_replay_loses_no_sample_and_no_window(job, tmp_path):
     channels = job.report["model"]["channels"]
-    folder = write_patient(tmp_path / "p", {"p_1": None}, channels, length_s=12)
+    folder = write_patient(tmp_path / "p", {"p_1": None}, channels, length_s=8)
     new = variant(job.file, output_scale=2 * job.file.bundle.output_scale)
     options = "--update", saved(new, tmp_path / "new"), "--speed", 1, "--out", tmp_path
     ictalink("replay", folder, "--bundle", job.bundle, *options)
     report = json.loads((tmp_path / "report.json").read_text())
     (switch,) = report["switches"]
     assert (switch["bundle_sha256"], switch["during"]) == (new.sha256, True)
-    assert (report["link"]["samples_received"], report["link"]["gaps"]) == (12 * 256, 0)
-    assert (report["parity"]["windows_compared"], report["parity"]["windows_differing"]) == (12, 0)
+    assert (report["link"]["samples_received"], report["link"]["gaps"]) == (8 * 256, 0)
+    assert (report["parity"]["windows_compared"], report["parity"]["windows_differing"]) == (8, 0)
 
 
 def test_another_engine_passes_only_if_its_alarms_are_the_hosts(job):

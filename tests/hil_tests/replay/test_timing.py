@@ -8,6 +8,7 @@ from firmware_bridge.protocol.framing import FrameParser
 from firmware_bridge.protocol.messages import Kind, pack_json, unpack_json
 
 
+@pytest.mark.slow
 def test_a_paced_pty_is_no_faster_than_its_baud_rate_which_the_forecast_knew(bench):
     report = bench(length_s=20, pace=True, baud=115200, compression=False)
     link, on_the_wire_s = report["link"], 20 * 256 * 2 * 2 * 10 / 115200
@@ -24,6 +25,7 @@ def test_a_stream_fits_a_line_compressed_that_it_does_not_fit_plain(bench):
         bench(baud=12000, speed=1, dry_run=True, compression=False)
 
 
+@pytest.mark.slow
 def test_an_hour_loses_nothing_keeps_its_warm_up_apart_and_leaves_memory_flat(bench):
     report = bench(length_s=1800, records=("p_1", "p_2"))
     assert report["link"]["samples_received"] == 3600 * 256
@@ -32,6 +34,7 @@ def test_an_hour_loses_nothing_keeps_its_warm_up_apart_and_leaves_memory_flat(be
     assert 0 < report["system"]["cpu_percent_real_time"] < report["system"]["cpu_percent"]
 
 
+@pytest.mark.slow
 def test_a_device_of_the_first_release_gets_plain_samples_and_null_for_what_it_lacks(
     bench, cable, device
 ):

@@ -10,8 +10,8 @@ from edge_runtime.features.montage import DOUBLE_BANANA
 from hil_tests.faults.schedule import Hit
 from hil_tests.gates.verdict import verdict
 from hil_tests.replay.figures.scores import patient_sections
-from hil_tests.replay.results import WINDOW, Account, RecordReplay
-from hil_tests.replay.selection import Case
+from hil_tests.replay.results import WINDOW, Measurements, RecordReplay
+from hil_tests.replay.selection import Selection
 from hil_tests.report import charts
 from hil_tests.report.events import Event
 from hil_tests.report.excerpts import plan_excerpts, reductions
@@ -49,12 +49,12 @@ def replayed(source, number, seizures=(), alarms_s=(), blind_s=()):
     for raised_s in alarms_s:
         windows["device"]["alarm"][raised_s - 1] = windows["probability"][raised_s - 1] = 1
     hits = [Hit("unplug", second, second + 1) for second in blind_s]
-    account = Account({}, "litert", "rice", [], [], [], [], hits, 0, 0, 0, 1)
-    return RecordReplay(replace(recording, seizures=tuple(seizures)), windows, account)
+    measured = Measurements({}, "litert", "rice", [], [], [], [], hits, 0, 0, 0, 1)
+    return RecordReplay(replace(recording, seizures=tuple(seizures)), windows, measured)
 
 
 def written(job, replays, folder, channels=CHANNELS):
-    report = job.report | patient_sections(replays, Case(job.file, []), None)
+    report = job.report | patient_sections(replays, Selection(job.file, []), None)
     report["model"]["channels"] = list(channels)
     counts = "hits samples_lost seconds_blind longest_blind_s recovery_s deadlines_missed "
     counts += "windows_changed seizures_missed false_alarms_added"

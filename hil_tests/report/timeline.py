@@ -15,7 +15,7 @@ from hil_tests.replay.results import RecordReplay
 
 
 @dataclass(frozen=True)
-class Axis:
+class Timeline:
     replays: Sequence[RecordReplay]
 
     @property
@@ -36,26 +36,26 @@ class Axis:
             "blind": np.isnan(self.probabilities()),
         }
 
-    def encode(self, faults: Iterable[str]) -> dict[str, Any]:
-        """As replay.js reads it."""
+    def encode(self, faults: Iterable[str]) -> dict[str, object]:
+        """As embedded.js reads it."""
         marks, starts_s = self.marks(), [0, *accumulate(self.lengths_s)]
-        lanes = [("alarm", "alarm", marks["alarm"]), ("blind", "no decision", marks["blind"])]
-        lanes += [("fault", label, self._struck(label)) for label in faults]
+        markings = [("alarm", "alarm", marks["alarm"]), ("blind", "no decision", marks["blind"])]
+        markings += [("fault", label, self._struck(label)) for label in faults]
         return {
             "records": [
                 {"name": r.recording.name, "start": a, "end": b, "seizures": r.recording.seizures}
                 for r, a, b in zip(self.replays, starts_s, starts_s[1:], strict=False)
             ],
             "probabilities": _text(np.rint(np.nan_to_num(self.probabilities()) * 255)),
-            "lanes": [
+            "markings": [
                 {"kind": kind, "name": name, "bits": _text(np.packbits(seconds))}
-                for kind, name, seconds in lanes
+                for kind, name, seconds in markings
             ],
         }
 
     def _struck(self, label: str) -> NDArray[np.bool_]:
         return self._touched(
-            [(hit.start_s, hit.end_s) for hit in replay.account.hits if hit.label == label]
+            [(hit.start_s, hit.end_s) for hit in replay.measured.hits if hit.label == label]
             for replay in self.replays
         )
 

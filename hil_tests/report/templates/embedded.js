@@ -1,5 +1,5 @@
 "use strict";
-// The embedded replay, as axis.py and excerpts.py wrote it. Times become seconds on the one axis.
+// The embedded replay, as timeline.py and excerpts.py wrote it. Times become seconds on the one axis.
 
 const byId = (id) => document.getElementById(id);
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -14,7 +14,7 @@ const overlap = (a, b) => Math.min(a.end, b.end) - Math.max(a.start, b.start);
 const placed = (record, [start, end]) => ({ start: record.start + start, end: record.start + end });
 
 const seizures = records.flatMap((record) => record.seizures.map((span) => placed(record, span)));
-const lanes = embedded.lanes.map((lane) => ({ ...lane, spans: runs(bytes(lane.bits)) }));
+const markings = embedded.markings.map((marking) => ({ ...marking, spans: runs(bytes(marking.bits)) }));
 const rows = document.querySelectorAll("#events tbody tr");
 const events = embedded.events.map((event, number) => {
   const record = records[event.record];
