@@ -12,10 +12,11 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 from edge_runtime.bundle.file import BundleFile
+from tests.browsers import CHROMIUM_ARGUMENTS, launch_firefox
 from tests.rig import ROOT, Cable, device_process, ictalink
 
 LAST_RELEASE = "e349532"
-SLOW_FIXTURES = {"browser", "job", "released"}
+SLOW_FIXTURES = {"browser", "firefox", "job", "released"}
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -110,7 +111,17 @@ def browser():
     if path is None:
         absent("chromium is not on PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_ARGUMENTS)
+
+
+@pytest.fixture(scope="module")
+def firefox(tmp_path_factory):
+    """One tab of Debian's Firefox: see tests/browsers.py."""
+    path = shutil.which("firefox-esr")
+    if path is None:
+        absent("firefox-esr is not on PATH")
+    with launch_firefox(path, tmp_path_factory.mktemp("firefox")) as tab:
+        yield tab
 
 
 @pytest.fixture
