@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
 from ictalink.commands.options import out_folder
 from ictalink.declaration import Option, StrPath, command
+from ictalink_train.data.schema import Inspection
 
 
-def _records_text(found: dict[str, Any]) -> str:
+def _records_text(found: Inspection) -> str:
     from ictalink_train.data.inventory import format_table
 
     return format_table(found["records"])
 
 
-def _judge_records(found: dict[str, Any]) -> None:
+def _judge_records(found: Inspection) -> None:
     if problems := [record["problem"] for record in found["records"] if record["problem"]]:
         raise InputError("\n".join(problems))
 
@@ -29,7 +30,7 @@ def inspect_data(
         StrPath | None, Option("map its channels (default: the 18 standard ones)")
     ] = None,
     rate: options.Rate = None,
-) -> dict[str, Any]:
+) -> Inspection:
     """List records, channels and seizures.
 
     A record that cannot be read has a `problem`. Its `mapping` says how it gives the channels.

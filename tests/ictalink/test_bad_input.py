@@ -75,9 +75,9 @@ def folder(job, tmp_path_factory):
 
 
 @pytest.mark.parametrize("line", CASES)
-def test_bad_input_exits_2_with_its_cause_and_a_way_out(folder, line):
+def test_bad_input_exits_2_with_its_cause_and_a_way_out(folder, line, command_line):
     before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
-    message = ictalink(*shlex.split(line), code=2, cwd=folder).stderr
+    message = command_line(*shlex.split(line), code=2, cwd=folder).stderr
     assert message.startswith("error: ") and len(message.splitlines()) == 2
     assert CASES[line] in message
     assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before

@@ -86,6 +86,7 @@ def test_the_handshake_refuses_a_stream_without_the_models_channels(client, job)
 def test_a_device_that_dies_midway_is_reported(device, client, job):
     stream = stream_seconds(client, open_signal_file(job.edf), 1)
     stream.settle()
+    stream._patience_s = 0.3
     device.kill()
     device.wait()
     stream.send(np.zeros((16, 23), np.int16))

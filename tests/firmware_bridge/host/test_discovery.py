@@ -20,6 +20,7 @@ from firmware_bridge.transport.link import open_link
 from tests.rig import Cable, connected, device_process, ictalink, saved, status
 
 
+@pytest.mark.slow
 def test_ports_tells_devices_from_silent_and_absent_ports(cable, device, monkeypatch, tmp_path):
     with closing(Cable()) as silent:
         names = [cable.host_port, silent.host_port, str(tmp_path / "absent")]
@@ -31,6 +32,7 @@ def test_ports_tells_devices_from_silent_and_absent_ports(cable, device, monkeyp
     assert "no bundle" in ictalink("ports").stdout
 
 
+@pytest.mark.slow
 def test_the_port_is_optional_only_where_it_is_certain(cable, device, small, monkeypatch, tmp_path):
     bundle = saved(small, tmp_path / "b")
     assert "no Ictalink device was found" in ictalink("flash", bundle, code=3).stderr
@@ -62,6 +64,7 @@ def test_a_rehearsal_device_is_listed_while_it_lives_and_a_console_is_not_asked(
     assert not heard
 
 
+@pytest.mark.slow
 def test_a_wrong_baud_rate_is_named_with_the_right_one(cable, tmp_path):
     def speed(port):
         descriptor = os.open(port, os.O_RDWR | os.O_NOCTTY)
@@ -79,6 +82,7 @@ def test_a_wrong_baud_rate_is_named_with_the_right_one(cable, tmp_path):
     assert "uses 230400 baud, not 921600.\nAdd --baud 230400" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_login_prompt_is_recognised(cable):
     with closing(serial.Serial(cable.device_port)) as console:
         cable.to_device = lambda data: console.write(b"\r\nraspberrypi login: ") and b""
