@@ -21,6 +21,9 @@ from firmware_bridge.errors import InputError
 M = TypeVar("M")
 
 _MANIFEST = "manifest.json"
+_MAX_MANIFEST_BYTES = 2 * 2**20
+_MAX_MEMBERS = 20_000
+_ENTRY_SIGNATURE = b"PK\x01\x02"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
     *(AttributeError, LookupError, OverflowError, TypeError, ValueError),
@@ -63,8 +66,13 @@ class ArchiveFormat(Generic[M]):
     def unpack(self, data: bytes, origin: str) -> Iterator[tuple[M, dict[str, bytes]]]:
         """Give the manifest and verified members. A parse error in the block counts as damage."""
         try:
+            # zipfile would build an object for each entry before any could be counted.
+            if data.count(_ENTRY_SIGNATURE) > _MAX_MEMBERS:
+                raise ValueError(f"it has over {_MAX_MEMBERS:,} members")
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 self.check_size(sum(entry.file_size for entry in archive.infolist()), origin)
+                if archive.getinfo(_MANIFEST).file_size > _MAX_MANIFEST_BYTES:
+                    raise ValueError("its manifest is over the limit of 2 MiB")
                 manifest = json.loads(_member(archive, _MANIFEST))
                 self.format.check(manifest["format"])
                 members = {name: _member(archive, name) for name in manifest["sha256"]}
@@ -93,6 +101,10 @@ def unpack_array(data: bytes) -> NDArray[Any]:
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:
-    # Read no more than the declared size, which is the size that was checked.
-    with archive.open(name) as member:
-        return member.read(archive.getinfo(name).file_size + 1)
+    """Read no more than the declared size, which is the size that was checked."""
+    entry = archive.getinfo(name)
+    # zipfile unpacks bzip2 and LZMA whole, however little is asked for.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is compressed by another method than deflate")
+    with archive.open(entry) as member:
+        return member.read(entry.file_size + 1)

@@ -17,7 +17,12 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-_MAX_BYTES = 2**20
+_MAX_BYTES = 2**18
+_MAX_KEY_PARTS = 16
+# The parser's time and memory grow with the square of a key's parts.
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*(?:[\w-]+|"(?:[^"\\]|\\.)*"|'[^']*')[ \t]*){{{_MAX_KEY_PARTS}}}"""
+)
 _WORD_PROCESSOR = str.maketrans("\u201c\u201d\u201e\u2018\u2019\xa0\u2212", '"""\'\' -')
 _MAX_SLIPS, _MAX_MENDED = 100, 5000
 _QUOTED_OR_COMMENT = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*'|#.*)""")
@@ -42,10 +47,16 @@ log = logging.getLogger("ictalink")
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Only a line that is not TOML is mended. None is quoted, since it may hold a token."""
-    if require_file(path) > _MAX_BYTES:
-        raise InputError(f"{path} is over 1 MB, too large for settings.\nCheck the path.")
+    if (size := require_file(path)) > _MAX_BYTES:
+        raise InputError(f"{path} is over 256 kB, too large for settings.\nCheck the path.")
     lines = decode(path.read_bytes()).split("\n")
-    slips = 0
+    for number, line in enumerate(lines, start=1):
+        if _LONG_KEY.search(line.translate(_WORD_PROCESSOR)):
+            raise InputError(
+                f"{path}, line {number}, has a key of over {_MAX_KEY_PARTS} dotted parts.\n"
+                "Check that it is a file of settings."
+            )
+    slips, most_slips = 0, min(_MAX_SLIPS, 2 * _MAX_BYTES // size)  # Each costs another parse.
     while True:
         try:
             return tomllib.loads("\n".join(lines) + "\n")
@@ -57,7 +68,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             if _is_title(lines, at):
                 log.warning("%s, line %d, is taken as a title.", path, at + 1)
                 mended = ""
-            if mended == line or slips == _MAX_SLIPS:
+            if mended == line or slips == most_slips:
                 hint = next((h for form, h in _HINTS.items() if re.search(form, line[:200])), None)
                 raise InputError(
                     f"{path} is not valid TOML: {error}.\n{hint or 'Correct it.'}"

@@ -75,3 +75,15 @@ def test_damaged_settings_are_read_or_explained(read, slips):
         assert isinstance(read(text), dict)
     except InputError as error:
         assert "a.toml" in str(error)
+
+
+@pytest.mark.parametrize("part", ["a", '"a.b"', " 'a' ", "\u201ca\u201d"])
+@pytest.mark.parametrize("form", ["{} = 1", "[{}]", "x = {{{} = 1}}"])
+def test_a_key_of_many_parts_is_refused_before_it_is_parsed(read, part, form):
+    with pytest.raises(InputError, match="line 2, has a key of over 16 dotted parts"):
+        read("b = 1\n" + form.format(".".join([part] * 20_000)))
+    assert read("b = 1\n" + form.format(".".join([part] * 16)))["b"] == 1
+
+
+def test_many_decimals_on_a_line_are_no_key(read):
+    assert read(f"a = {[0.5] * 300}") == {"a": [0.5] * 300}
