@@ -13,6 +13,7 @@ import pytest
 from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
+from edge_runtime.wearing.episodes.episode import Episode
 from edge_runtime.wearing.recording import Recorder
 
 INPUTS = ("C3", "P3")
@@ -29,6 +30,12 @@ def until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def add_alarm(diary, start_s, end_s, cancelled=False):
+    event, length_s = diary.begin("alarm", start_s), end_s - start_s
+    diary.follow(Episode(start_s, "ended", length_s, length_s, cancelled=cancelled))
+    return event
 
 
 class Worn:
@@ -57,9 +64,8 @@ class Worn:
     def skip(self, seconds):
         self.position += round(seconds * self.rate_hz)
 
-    def alarm(self, start_s, end_s, review=None, note=None):
-        event = self.diary.begin("alarm", start_s)
-        self.diary.end(event.id, end_s)
+    def alarm(self, start_s, end_s, review=None, note=None, cancelled=False):
+        event = add_alarm(self.diary, start_s, end_s, cancelled)
         if review:
             self.diary.review(event.id, review, note)
         return event

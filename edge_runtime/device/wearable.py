@@ -11,28 +11,35 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.device.episode_tracker import EpisodeTracker
 from edge_runtime.device.program import Device
 from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.drift import DriftFilter
 from edge_runtime.wearing.acquisition.recent_signal import RecentSignal
 from edge_runtime.wearing.alerts import Gpio, Kind, Outbox
+from edge_runtime.wearing.alerts.carer_messages import CarerMessages
+from edge_runtime.wearing.alerts.heartbeat import Heartbeat
+from edge_runtime.wearing.alerts.watch_file import WatchFile
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
-from edge_runtime.wearing.episodes.not_monitoring import Blindness
-from edge_runtime.wearing.episodes.seizures import Alarms
+from edge_runtime.wearing.diary.event import Event
+from edge_runtime.wearing.episodes.episode import Cancel, NoSignal, SwitchOff
 from edge_runtime.wearing.page import Page
+from edge_runtime.wearing.page.wearer import Cancelled, TestOutcome
 from edge_runtime.wearing.recording import Recorder
 from edge_runtime.wearing.settings import WornSettings
 from edge_runtime.wearing.signal_quality import Quality
-from edge_runtime.wearing.states import Findings, is_blind, judge
+from edge_runtime.wearing.states import Findings, as_shown, is_blind, judge, spoilt_channels
 from firmware_bridge.errors import InputError
+from firmware_bridge.protocol.messages import Decision
 from firmware_bridge.protocol.replies import WearerStatus
 
 _POLL_S = 0.1
 _HUNG_S = 5
 _UNDECIDED_S = 6
 _PAGE_RETRY_S = 10
-_RETELL_S = 3600
+_JUDGED_AFTER = 3  # Decided seconds. It takes as many to find an input flawed.
+_DOUBLE_TAP_S = 3
 _NO_MODEL = "The device has no model that works with this amplifier. Ask for it to be checked."
 _OTHER_MODEL = "The device may not be running its newest model. Ask for it to be checked."
 _SIMULATED = "The model was trained on simulated EEG. It is for testing, not for a person."
@@ -48,12 +55,12 @@ class Wearable:
         inputs, alerts = setup.inputs, setup.alerts
         self._lock = threading.RLock()
         self._stepped_at, self._decided_at = time.monotonic(), -math.inf
-        self._condition = Condition("not_monitoring", 0, "The device is starting.")
-        self._told: dict[str, float] = {}
+        self._decided, self._hushed = 0, False
+        self._signal = self._condition = Condition("not_monitoring", 0, "The device is starting.")
+        self._marked: tuple[float, str] = (-math.inf, "")
+        self._tested: tuple[float, list[str]] | None = None
         self._page_due_at, self._page_failed = (math.inf if setup.page is None else 0), False
-        self._shown: tuple[str, bool] | None = None
-        diary = self._diary = held.enter_context(closing(Diary(state)))
-        self.run, self.events, self.review = diary.run, diary.events, diary.review
+        diary = self.diary = held.enter_context(closing(Diary(state)))
         self.carers = len(alerts.carers)
         self._recorder = None
         if setup.record is not None:
@@ -63,16 +70,20 @@ class Wearable:
             )
             self._recorder = held.enter_context(closing(recorder))
         self._outbox = held.enter_context(closing(Outbox(state, alerts)))
-        self._alarms = Alarms(diary, self._post, alerts)
-        blindness = Blindness(state, self._post, alerts.not_monitoring_s)
-        self._blindness = held.enter_context(closing(blindness))
+        self._watch_file = held.enter_context(closing(WatchFile(state)))
+        self._messages = CarerMessages(self._post, alerts, self._watch_file.watch)
+        self._watch_file.save()
+        self._tracker = EpisodeTracker(diary, self._messages, alerts.long_seizure_s)
+        url = alerts.heartbeat
+        self._heartbeat = None if url is None else Heartbeat(url, alerts.heartbeat_s)
         log.info("Expecting a %s amplifier on %s.", setup.format, setup.port)
         amplifier = Amplifier(setup.port, setup.format, inputs, setup.baud)
         self._amplifier = held.enter_context(closing(amplifier))
         self._quality, self._steadied = Quality(inputs, amplifier.rail_uv), DriftFilter(inputs)
         self._recent = RecentSignal(inputs)
         self._signals = held.enter_context(closing(Gpio(alerts, self._press, alive=self._alive)))
-        diary.note(self._condition)
+        diary.note(self._signal)
+        self._show()
 
     @property
     def wait_s(self) -> float:
@@ -88,9 +99,7 @@ class Wearable:
             self._recent.append(block)
             self._quality.push(block)
             for decision in self._device.detect(block.first, self._steadied(block).microvolts):
-                self._decided_at = time.monotonic()
-                with self._lock:
-                    self._alarms.decide(decision.window + 1, decision.alarm)
+                self._decide(decision)
         with self._lock:
             self._update_condition(self._amplifier.now_s)
         self._stepped_at = time.monotonic()
@@ -99,7 +108,8 @@ class Wearable:
 
     def switch_off(self) -> None:
         with self._lock:
-            self._blindness.switch_off()
+            self._tracker.take(SwitchOff())
+            self._messages.switched_off()
 
     def status(self) -> WearerStatus:
         condition = self._condition
@@ -119,86 +129,122 @@ class Wearable:
     def condition(self) -> Condition | None:
         return self._condition if self._alive() else None
 
-    def now_s(self) -> float:
-        return self._diary.length_s
-
     def waveform(self) -> tuple[tuple[str, ...], float, NDArray[np.float32]]:
         signal = self._setup.inputs.signal
         return signal.channels, signal.rate_hz, self._recent.microvolts()
 
-    def cancel(self) -> None:
+    def cancel(self) -> Cancelled:
         with self._lock:
-            self._alarms.cancel()
-            self._blindness.sounding = False
+            before = self._condition
+            self._tracker.take(Cancel())
+            self._hushed = self._messages.overdue
+            self._show()
+        if not before.sounding:
+            return None
+        return "alarm" if before.state == "seizure_alarm" else "warning"
 
-    def mark(self) -> None:
-        self._diary.begin("mark", self.now_s())
+    def mark(self) -> Event:
+        """A second tap, from any phone or the button, is the same mark."""
         self._signals.acknowledge()
+        with self._lock:
+            marked_at, id = self._marked
+            if time.monotonic() - marked_at < _DOUBLE_TAP_S:
+                for event in self.diary.events_of_this_run():
+                    if event.id == id and not event.removed:
+                        return event
+            event = self.diary.begin("mark", self.diary.length_s)
+            self._marked = time.monotonic(), event.id
+            return event
 
     def test_alert(self) -> None:
-        self._signals.test()
-        self._post("test", "test alert", "This is a test. Alerts from the device reach you.")
+        self._messages.test()
+        self._tested = time.monotonic(), self._signals.test()
+
+    def test_outcome(self) -> TestOutcome | None:
+        if self._tested is None:
+            return None
+        (tested_at, played), carers = self._tested, self._outbox.test_deliveries()
+        return {"age_s": time.monotonic() - tested_at, "played": played, "carers": carers}
 
     def _press(self) -> None:
         with self._lock:
-            self.cancel() if self._sounding else self.mark()
-
-    @property
-    def _sounding(self) -> bool:
-        blind = self._blindness.sounding and self._condition.state != "monitoring"
-        return self._alarms.sounding or (blind and not self._alarms.on)
+            self.cancel() if self._condition.sounding else self.mark()
 
     def _alive(self) -> bool:
         return time.monotonic() - self._stepped_at < _HUNG_S
 
-    def _update_condition(self, now_s: float) -> None:
-        self._diary.tick(now_s)
-        findings, before = self._findings(), self._condition
-        if findings.obstacle is not None:
-            self._alarms.lose_signal(now_s)
-        condition = judge(findings, self._setup.inputs, before.since_s)
-        blind = is_blind(findings, self._setup.inputs)
-        self._blindness.update(now_s, condition.reason if blind else None)
-        if condition.state != before.state:
-            condition = replace(condition, since_s=now_s)
-        if condition != before:
-            self._condition = condition
-            self._diary.note(condition)
-            if (condition.state, condition.reason) != (before.state, before.reason):
-                log.info(
-                    "%s", f"State: {condition.state.replace('_', ' ')}. {condition.reason}".strip()
-                )
-        if (shown := (condition.state, self._sounding)) != self._shown:
-            self._shown = shown
-            self._signals.show(condition, sounding=self._sounding)
-        lasting = now_s - condition.since_s >= self._setup.alerts.not_monitoring_s
-        if condition.state == "poor_signal" and lasting and not blind:
-            self._tell_once("An electrode is loose, so a seizure could be missed.", now_s)
-        for trouble in findings.troubles:
-            if trouble not in (self._outbox.trouble, _SIMULATED):
-                self._tell_once(trouble, now_s)
+    def _decide(self, decision: Decision) -> None:
+        self._decided_at, self._decided = time.monotonic(), self._decided + 1
+        if (model := self._device.worn_model) is None:
+            return
+        spec, flaws = model.bundle.spec, self._quality.flaws
+        spoilt = spoilt_channels(spec.front_end.channels, flaws, self._setup.inputs)
+        with self._lock:
+            self._tracker.decide(decision, spec, spoilt, trusted=self._amplifier.problem is None)
 
-    def _findings(self) -> Findings:
-        model, obstacle = self._device.worn_model, self._amplifier.problem
-        if obstacle is not None:
+    def _update_condition(self, now_s: float) -> None:
+        self.diary.tick(now_s)
+        if (obstacle := self._obstacle()) is not None:
+            self._decided = 0
+            self._tracker.take(NoSignal(now_s))
+        findings, before = self._findings(obstacle), self._signal
+        signal = judge(findings, self._setup.inputs, before.since_s)
+        if signal.state != before.state:
+            signal = replace(signal, since_s=now_s)
+        if signal != before:
+            self._signal = signal
+            self.diary.note(signal)
+        self._tell_carers(findings, now_s)
+        self._show()
+
+    def _tell_carers(self, findings: Findings, now_s: float) -> None:
+        signal, messages = self._signal, self._messages
+        blind = is_blind(findings, self._setup.inputs)
+        messages.watching(now_s, signal.reason if blind else None)
+        self._watch_file.save()
+        lasting = now_s - signal.since_s >= self._setup.alerts.not_monitoring_s
+        if signal.state == "poor_signal" and lasting and not blind:
+            messages.trouble(now_s, "An electrode is loose, so a seizure could be missed.")
+        untold = (self._outbox.trouble, self._heartbeat and self._heartbeat.trouble, _SIMULATED)
+        for trouble in findings.troubles:
+            if trouble not in untold:
+                messages.trouble(now_s, trouble)
+        if self._heartbeat is not None and signal.state in ("monitoring", "seizure_alarm"):
+            self._heartbeat.beat()
+
+    def _show(self) -> None:
+        before, warning = self._condition, self._messages.overdue
+        self._hushed &= warning
+        shown = as_shown(self._signal, self._tracker.episode, warning=warning, hushed=self._hushed)
+        self._condition = shown
+        self._signals.show(shown)
+        if (shown.state, shown.reason) != (before.state, before.reason):
+            log.info("%s", f"State: {shown.state.replace('_', ' ')}. {shown.reason}".strip())
+
+    def _obstacle(self) -> str | None:
+        """Why no decisions come, if none do."""
+        if (problem := self._amplifier.problem) is not None:
             self._recent.clear()
-        if obstacle is not None or model is None:
-            self._decided_at, obstacle = -math.inf, obstacle or _NO_MODEL
-        elif time.monotonic() - self._decided_at > _UNDECIDED_S:
-            obstacle = "The device is waiting for a whole second of signal."
+        if problem is not None or self._device.worn_model is None:
+            self._decided_at = -math.inf
+            return problem or _NO_MODEL
+        if time.monotonic() - self._decided_at > _UNDECIDED_S:
+            return "The device is waiting for a whole second of signal."
+        return None
+
+    def _findings(self, obstacle: str | None) -> Findings:
+        model, episode = self._device.worn_model, self._tracker.episode
+        alarm = episode is not None and episode.in_sight
+        if obstacle is None and self._decided < _JUDGED_AFTER and not alarm:
+            obstacle = "The device is checking the signal."
         spec = model.bundle.spec if model else None
-        parts = (self._recorder, self._diary, self._signals, self._outbox)
+        parts = (self._recorder, self.diary, self._signals, self._outbox, self._heartbeat)
         troubles = [part.trouble for part in parts if part is not None]
         troubles += [_SIMULATED] if spec and spec.training.simulated else []
         troubles += [_OTHER_MODEL] if self._device.notice else []
         channels = spec.front_end.channels if spec else ()
         found = tuple(filter(None, troubles))
-        return Findings(obstacle, self._alarms.on, channels, self._quality.flaws, found)
-
-    def _tell_once(self, trouble: str, now_s: float) -> None:
-        if now_s - self._told.get(trouble, -math.inf) >= _RETELL_S:
-            self._post("trouble", "the device needs attention", trouble)
-        self._told[trouble] = now_s
+        return Findings(obstacle, alarm, channels, self._quality.flaws, found)
 
     def _post(self, kind: Kind, title: str, body: str) -> None:
         log.info("Alert: %s.", title)

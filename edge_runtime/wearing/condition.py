@@ -12,7 +12,8 @@ class Condition:
     """The state, since `since_s`. `reason` is a plain sentence for the wearer, or empty.
 
     `electrodes` are those to press back on. `troubles` are sentences on what else is wrong while
-    detection goes on, such as a full disk.
+    detection goes on, such as a full disk. `silenced` says that it would be `sounding`, had
+    nobody cancelled that.
     """
 
     state: State
@@ -20,3 +21,5 @@ class Condition:
     reason: str = ""
     electrodes: Mapping[str, Flaw] = field(default_factory=dict)
     troubles: tuple[str, ...] = ()
+    sounding: bool = False
+    silenced: bool = False

@@ -7,14 +7,16 @@ from pathlib import Path
 
 from edge_runtime import InputError
 from edge_runtime.system.files import write_files
+from edge_runtime.wearing.diary.event_log import EventLog
 from edge_runtime.wearing.diary.runs import Run, find_runs
 from edge_runtime.wearing.recording.edf import Header
 from edge_runtime.wearing.recording.folder import RecordingFile, find_files
-from ictalink.collection import layout, page
+from ictalink.collection import eeg_drawing, layout, page
 from ictalink.collection.destination import Destination
 from ictalink.collection.labels import label_files
+from ictalink.collection.period import Period
 from ictalink.collection.schema import Summary
-from ictalink.collection.summary import summarise
+from ictalink.collection.summary import event_rows, summarise
 from ictalink.collection.worn_run import Exported, WornRun
 from ictalink_train.data.labels.bids import labels_path
 
@@ -28,7 +30,9 @@ class _Source:
     records: int
 
 
-def export(state: Path, out: Path, *, record: Path | None, patient: str | None) -> Summary:
+def export(
+    state: Path, out: Path, *, record: Path | None, patient: str | None, period: Period
+) -> Summary:
     runs, warnings = _find_runs(state), list[str]()
     folders = _record_folders(runs, record, warnings)
     for source in (state, *folders):
@@ -42,12 +46,12 @@ def export(state: Path, out: Path, *, record: Path | None, patient: str | None) 
     for found in sources:
         _copy(found, worn[found.header.run], destination, warnings)
     texts = _describe(list(worn.values()), destination, warnings)
-    summary = summarise(destination.patient, list(worn.values()), warnings)
+    summary = summarise(destination.patient, list(worn.values()), period, warnings)
     destination.write(texts)
     reports = {
-        "diary.tsv": layout.diary_table(summary["events"]),
+        "diary.tsv": layout.diary_table(event_rows(list(worn.values()), Period())),
         "summary.json": layout.as_json(summary),
-        "summary.html": page.render(summary),
+        "summary.html": page.render(summary, _drawings(summary, list(worn.values()), out)),
     }
     write_files({out / name: text.encode(errors="replace") for name, text in reports.items()})
     _tell(summary, out)
@@ -73,7 +77,7 @@ def _record_folders(runs: Sequence[Run], record: Path | None, warnings: list[str
             )
         return [record]
     folders = []
-    for folder in dict.fromkeys(filter(None, (run.read_events().record_folder for run in runs))):
+    for folder in dict.fromkeys(filter(None, (EventLog.read(run).record_folder for run in runs))):
         if folder.is_dir() and find_files(folder):
             folders.append(folder)
         else:
@@ -149,6 +153,15 @@ def _describe(
         if run.damaged:
             warnings.append(f"Part of the diary of start {run.log.run.number} is lost.")
     return texts
+
+
+def _drawings(summary: Summary, worn: Sequence[WornRun], out: Path) -> list[str | None]:
+    """The EEG of each of the summary's events."""
+    files = {
+        run.log.run.number: [(out / file.path, file.header, file.records) for file in run.files]
+        for run in worn
+    }
+    return [eeg_drawing.draw(files[event["run"]], event["start_s"]) for event in summary["events"]]
 
 
 def _tell(summary: Summary, out: Path) -> None:

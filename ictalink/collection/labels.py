@@ -6,6 +6,7 @@ from itertools import accumulate
 
 from edge_runtime.detection.alarm import Span
 from edge_runtime.wearing.diary.event import Event
+from edge_runtime.wearing.diary.outcomes import AROUND_MARK_S
 from ictalink.collection.worn_run import Exported, WornRun
 
 Label = tuple[Span, str]
@@ -15,8 +16,6 @@ Label = tuple[Span, str]
 _ALARM_LEAD_S, _ALARM_TAIL_S = 2, 8
 # A seizure may begin long before the detector sees it, and go on after it has lost it.
 _AROUND_ALARM_S = (60, 120)
-# The wearer may press the button at the aura, or only after coming round.
-_AROUND_MARK_S = (600, 300)
 # A flaw is noticed after it begins, and a decision looks 2 s back.
 _NOTICE_S, _CONTEXT_S = 5, 2
 
@@ -25,9 +24,9 @@ TYPES = {
     "sz": "The certain part of an alarm that was reviewed as a seizure.",
     "false_alarm": "An alarm that was reviewed as false.",
     "ignore_near_seizure": "Around a confirmed alarm. The true onset and end lie in here.",
-    "ignore_unreviewed_alarm": "An alarm that has not been reviewed, and the time around it.",
+    "ignore_unreviewed_alarm": "An unreviewed or unsure alarm, and the time around it.",
     "ignore_marked_seizure": "Around a mark that was reviewed as a seizure, of unknown extent.",
-    "ignore_unreviewed_mark": "Around a mark that has not been reviewed.",
+    "ignore_unreviewed_mark": "Around an unreviewed or unsure mark.",
     "ignore_gap": "Samples were lost, and the last value was held.",
     "ignore_poor_signal": "An electrode was flat, railed or noisy.",
     "ignore_not_monitored": "The detector was not watching, or the diary does not say.",
@@ -46,7 +45,7 @@ def label_files(runs: Sequence[WornRun]) -> Iterator[tuple[WornRun, Exported, li
         for (a, b), kind in _doubt(event, run.length_s)
     ]
     for run, own, offset_s in zip(runs, events, offsets_s, strict=False):
-        certain = [label for event in own for label in _certain(event, run)]
+        certain = [label for event in own for label in _certain(event)]
         flaws = list(_flaws(run))
         for file in run.files:
             start_s, length_s = file.header.start_s, file.duration_s
@@ -58,16 +57,8 @@ def label_files(runs: Sequence[WornRun]) -> Iterator[tuple[WornRun, Exported, li
             yield run, file, _joined(labels)
 
 
-def is_missed(mark: Event, events: Sequence[Event]) -> bool:
-    """A seizure that the wearer marked, with no alarm near it that could be the same one."""
-    first_s, last_s = mark.start_s - _AROUND_MARK_S[0], mark.start_s + _AROUND_MARK_S[1]
-    alarms = (e for e in events if e.kind == "alarm" and e.review != "false_alarm")
-    near = (e.start_s <= last_s and (e.end_s is None or e.end_s >= first_s) for e in alarms)
-    return mark.kind == "mark" and mark.review == "seizure" and not any(near)
-
-
-def _certain(event: Event, run: WornRun) -> Iterator[Label]:
-    end_s = run.log.ended(event).end_s or event.start_s
+def _certain(event: Event) -> Iterator[Label]:
+    end_s = event.start_s + (event.episode.seen_s if event.episode else 0)
     if event.kind == "alarm" and event.review == "seizure":
         yield (event.start_s - _ALARM_LEAD_S, max(end_s - _ALARM_TAIL_S, event.start_s)), "sz"
     elif event.kind == "alarm" and event.review == "false_alarm":
@@ -77,9 +68,11 @@ def _certain(event: Event, run: WornRun) -> Iterator[Label]:
 def _doubt(event: Event, run_s: float) -> Iterator[Label]:
     if event.review == "false_alarm":
         return
-    before_s, after_s = _AROUND_ALARM_S if event.kind == "alarm" else _AROUND_MARK_S
-    span = event.start_s - before_s, (run_s if event.end_s is None else event.end_s) + after_s
-    if event.review is None:
+    before_s, after_s = _AROUND_ALARM_S if event.kind == "alarm" else AROUND_MARK_S
+    if (until_s := event.until_s) is None:  # The alarm may have gone on into the next run.
+        until_s = max(run_s, event.start_s + (event.episode.age_s if event.episode else 0))
+    span = event.start_s - before_s, until_s + after_s
+    if event.review != "seizure":
         yield span, f"ignore_unreviewed_{event.kind}"
     else:
         yield span, "ignore_near_seizure" if event.kind == "alarm" else "ignore_marked_seizure"

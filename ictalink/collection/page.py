@@ -1,38 +1,47 @@
 """The summary as a page to print. Without Jinja2, so that the board itself can make it."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from importlib.resources import files
+from itertools import count
 from string import Template
 
+from edge_runtime.wearing.diary.outcomes import TITLES
+from edge_runtime.wearing.episodes.wording import time_text
 from ictalink.collection.schema import BlindRow, EventRow, RunRow, Summary
 
 _MOST_REASONS = 12
+_DOUBT = "A time with * is uncertain: no phone has checked the clock of the device."
 _STATES = {"poor_signal": "Poor signal", "not_monitoring": "Not monitoring"}
-_REVIEWS = {None: "Not reviewed", "seizure": "Seizure", "false_alarm": "False alarm"}
+_TITLES = {str(outcome): title for outcome, title in TITLES.items()}
 
 
-def render(summary: Summary) -> str:
-    counts = summary["counts"]
+def render(summary: Summary, drawings: Sequence[str | None]) -> str:
+    """`drawings` are the EEG of each event."""
+    events = summary["events"]
     tiles = {
+        "Seizures": summary["counts"]["seizures"],
         "Monitored": _hours(summary["hours_monitored"]),
         "Blind": _hours(summary["hours_blind"]),
         "Switched off": _hours(summary["hours_off"]),
         "EEG recorded": _hours(summary["hours_recorded"]),
-        "Confirmed alarms": counts["confirmed_alarms"],
-        "Seizures without an alarm": counts["missed_seizures"],
-        "False alarms": counts["false_alarms"],
-        "Not reviewed": counts["unreviewed"],
     }
+    counts = Counter(event["outcome"] for event in events)
+    totals = {**{title: counts[outcome] for outcome, title in TITLES.items()}, "All": len(events)}
     template = Template(files("ictalink.collection").joinpath("summary.html").read_text("utf-8"))
     return template.substitute(
         patient=html.escape(summary["patient"]),
-        tiles="".join(f"<div>{_tag('dt', k)}{_tag('dd', v)}</div>" for k, v in tiles.items()),
+        period=_period(summary["since"], summary["until"]),
+        tiles=_tiles(tiles),
+        totals=_tiles(totals),
+        doubt=_DOUBT if any(e["date"] and not e["date_checked"] for e in events) else "",
+        eeg="".join(map(_figure, count(1), events, drawings)) or _tag("p", "None."),
         warnings="".join(_tag("li", warning) for warning in summary["warnings"]),
         events=_table(
-            ("When", "Event", "Lasted", "Review", "EEG", "Note"),
-            map(_event, summary["events"]),
+            ("No.", "When", "Event", "Lasted", "Counted as", "File", "Note"),
+            map(_event, count(1), events),
             empty="There was no alarm and no mark.",
         ),
         blind=_table(("Time", "State", "Why"), _blind(summary["blind"]), empty="None."),
@@ -42,16 +51,36 @@ def render(summary: Summary) -> str:
     )
 
 
-def _event(event: EventRow) -> Sequence[str]:
-    when = _date(event["date"]) or f"{_span(event['start_s'])} into start {event['run']}"
-    kind, lasted, place = "Mark", "", "not recorded"
+def _period(since: str | None, until: str | None) -> str:
+    if since is None and until is None:
+        return "The whole diary."
+    return f"From {since or 'the first day'} to {until or 'the last day'}, both included."
+
+
+def _tiles(values: Mapping[str, object]) -> str:
+    return "".join(f"<div>{_tag('dt', k)}{_tag('dd', v)}</div>" for k, v in values.items())
+
+
+def _event(number: int, event: EventRow) -> Sequence[str]:
+    kind, lasted, place = "Mark", event["length"] or "", "not recorded"
     if event["kind"] == "alarm":
-        kind = "Alarm, silenced" if event["cancelled"] else "Alarm"
-        lasted = "unknown" if event["end_s"] is None else _span(event["end_s"] - event["start_s"])
+        kind = "Alarm, cancelled" if event["cancelled"] else "Alarm"
+        lasted += ", end unknown" if event["end_s"] is None else ""
     if event["file"] and event["onset_s"] is not None:
-        place = f"{event['file'].split('_')[-2]} at {_span(event['onset_s'])}"
-    review = "Seizure, no alarm" if event["missed"] else _REVIEWS[event["review"]]
-    return when, kind, lasted, review, place, event["note"]
+        place = f"{event['file'].split('_')[-2]} at {time_text(event['onset_s'])}"
+    return str(number), _when(event), kind, lasted, _TITLES[event["outcome"]], place, event["note"]
+
+
+def _figure(number: int, event: EventRow, drawing: str | None) -> str:
+    caption = f"{number}. {event['kind'].title()}, {_when(event)}: {_TITLES[event['outcome']]}"
+    content = drawing or _tag("p", "No EEG was recorded.")
+    return f"<figure>{_tag('figcaption', caption)}{content}</figure>"
+
+
+def _when(event: EventRow) -> str:
+    if (date := _date(event["date"])) is None:
+        return f"{time_text(event['start_s'])} into start {event['run']}"
+    return date if event["date_checked"] else f"{date} *"
 
 
 def _blind(reasons: Sequence[BlindRow]) -> Iterable[Sequence[str]]:
@@ -85,11 +114,4 @@ def _date(iso: str | None) -> str | None:
 
 
 def _hours(hours: float | None) -> str:
-    return "unknown" if hours is None else _span(hours * 3600)
-
-
-def _span(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
+    return "unknown" if hours is None else time_text(hours * 3600)

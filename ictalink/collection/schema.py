@@ -31,6 +31,11 @@ class EventRow(TypedDict):
     file: str | None
     onset_s: float | None
     note: str
+    outcome: str
+    date_checked: bool
+    length: str | None
+    shortest_s: float | None
+    longest_s: float | None
 
 
 class BlindRow(TypedDict):
@@ -46,11 +51,18 @@ class Counts(TypedDict):
     false_alarms: int
     missed_seizures: int
     unreviewed: int
+    marked_seizures: int
+    duplicate_marks: int
+    dismissed_marks: int
+    unsure: int
+    seizures: int
 
 
 class Summary(Hours):
     format: str
     patient: str
+    since: str | None
+    until: str | None
     hours_off: float | None
     blind: list[BlindRow]
     counts: Counts

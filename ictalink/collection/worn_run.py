@@ -1,5 +1,6 @@
 """One run of a worn device, as its diary and its recordings tell it."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,16 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
+from edge_runtime.detection.alarm import Span
 from edge_runtime.wearing.diary import journal
 from edge_runtime.wearing.diary.event import Event
-from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, EventLog, Run
+from edge_runtime.wearing.diary.event_log import EventLog
+from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, Run
+from edge_runtime.wearing.episodes.episode import Episode
 from edge_runtime.wearing.recording.edf import Annotation, Header
+from ictalink.collection.period import Period
 
 UNKNOWN = "unknown"
 """The state for as long as the diary gives none."""
 
 _STATES = ("monitoring", "seizure_alarm", "poor_signal", "not_monitoring")
-_NOTED_EVENT = re.compile(r"(alarm|mark)(?:, ([0-9.]+) s (before|after) this file)?")
+_NOTE = re.compile(r"(.*?)(?:, ([0-9.]+) s (before|after) this file)?")
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class WornRun:
         worn = cls(EventLog(run))
         for entry in journal.read(run.states_path):
             worn._apply(entry)
-        worn.log = run.read_events()
+        worn.log = EventLog.read(run)
         worn.damaged |= worn.log.damaged
         worn._known_s = max(worn._known_s, worn.log.length_s)
         return worn
@@ -77,11 +82,16 @@ class WornRun:
         return max([self._known_s, *(file.end_s for file in self.files)])
 
     def date(self, at_s: float) -> datetime | None:
-        if self.log.began is None:
+        if (began := self.log.dating.began) is None:
             return None
-        moments = sorted(self._lags_s) or [0]
-        lag_s = np.interp(at_s, moments, [self._lags_s.get(moment, 0) for moment in moments])
-        return datetime.fromtimestamp(self.log.began + at_s + float(lag_s), timezone.utc)
+        return datetime.fromtimestamp(began + at_s + self._lag_s(at_s), timezone.utc)
+
+    def part(self, period: Period) -> Span:
+        """The run's seconds within a period. A run without a date lies in none but the whole."""
+        if period.whole or (began := self.log.dating.began) is None:
+            return (-math.inf, math.inf) if period.whole else (0, 0)
+        first_s, last_s = (unix - began - self._lag_s(unix - began) for unix in period.unix)
+        return first_s, last_s
 
     def stretches(self) -> Iterator[Stretch]:
         """The states, from the run's start to its end."""
@@ -95,23 +105,35 @@ class WornRun:
 
     def events(self) -> list[Event]:
         """The oldest first, with any that the recordings hold and the diary has lost."""
-        events = self.log.events()
-        for note in (note for file in self.files for note in file.annotations):
-            if (found := _NOTED_EVENT.fullmatch(note.text)) is None:
-                continue
-            at_s = note.at_s + float(found[2] or 0) * (-1 if found[3] == "before" else 1)
-            if not any(e.kind == found[1] and abs(e.start_s - at_s) < 0.5 for e in events):
-                events.append(self._recovered(found[1] == "alarm", round(at_s, 3)))
-        return sorted(events, key=lambda event: event.start_s)
+        events, notes = self.log.events(), sorted(self._notes())
+        for at_s, text in notes:
+            known = any(e.kind == text and abs(e.start_s - at_s) < 0.5 for e in events)
+            if text in ("alarm", "mark") and not known:
+                events.append(self._recovered(text, at_s, notes))
+        return sorted((e for e in events if not e.removed), key=lambda event: event.start_s)
 
-    def _recovered(self, alarm: bool, at_s: float) -> Event:
-        run, date = self.log.run, self.date(at_s)
+    def _notes(self) -> Iterator[tuple[float, str]]:
+        for note in (note for file in self.files for note in file.annotations):
+            if note.text != "gap" and (found := _NOTE.fullmatch(note.text)):
+                away_s = float(found[2] or 0) * (-1 if found[3] == "before" else 1)
+                yield round(note.at_s + away_s, 3), found[1]
+
+    def _recovered(self, kind: str, at_s: float, notes: Sequence[tuple[float, str]]) -> Event:
+        run, date, episode = self.log.run, self.date(at_s), None
+        if kind == "alarm":
+            episode = Episode(at_s)
+            later = ((t - at_s, text) for t, text in notes if t > at_s and text != "mark")
+            length_s, text = next(later, (0, ""))
+            if text == "alarm ended":
+                episode = Episode(at_s, "ended", length_s, length_s)
+            elif text:
+                episode = Episode(at_s, "end_unknown", length_s)
         id, clock = f"{run.name}-at-{round(at_s * 1000)}", date.timestamp() if date else None
-        if not alarm:
-            return Event(id, "mark", run.number, at_s, at_s, clock)
-        notes = (note for file in self.files for note in file.annotations if note.at_s >= at_s)
-        ends_s = (note.at_s for note in notes if note.text.startswith("alarm ended"))
-        return Event(id, "alarm", run.number, at_s, min(ends_s, default=None), clock)
+        return Event(id, run.number, at_s, episode, clock, self.log.dating.checked)
+
+    def _lag_s(self, at_s: float) -> float:
+        moments = sorted(self._lags_s) or [0]
+        return float(np.interp(at_s, moments, [self._lags_s.get(m, 0) for m in moments]))
 
     def _apply(self, entry: journal.Entry) -> None:
         kind, at_s = entry["is"], entry.get("at_s", self._known_s)

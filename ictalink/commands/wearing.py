@@ -1,7 +1,9 @@
 """The commands around a worn device: its phones, its recordings, an amplifier to rehearse with."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +11,7 @@ from firmware_bridge.amplifiers import FORMATS_HELP, find_format
 from ictalink.collection.schema import Summary
 from ictalink.commands import options
 from ictalink.commands.options import out_folder, patient_names, record_names
-from ictalink.declaration import Option, StrPath, command
+from ictalink.declaration import Option, StrPath, Unusable, command
 
 
 @command(until_stopped=True)
@@ -64,6 +66,13 @@ def pair(
     return pairing_link(Path(state), renew)
 
 
+def _day(value: str | date) -> date:
+    with suppress(ValueError):
+        if 2000 <= (day := date.fromisoformat(str(value).strip())).year < 2100:
+            return day
+    raise Unusable("Give a day as year-month-day, as in 2026-03-31.")
+
+
 @command()
 def collect(
     state: Annotated[StrPath, Option("the device's --state folder, or a copy")],
@@ -76,12 +85,18 @@ def collect(
         Option("where the recordings are now (default: where the device wrote them)", "DIR"),
     ] = None,
     patient: Annotated[str | None, patient_names("letters and digits (default: wearer)")] = None,
+    since: Annotated[
+        str | date | None, Option("the summary's first day, as in 2026-03-01", "DAY", _day)
+    ] = None,
+    until: Annotated[str | date | None, Option("the summary's last day", "DAY", _day)] = None,
 ) -> Summary:
     """Export a worn device's recordings and diary as BIDS.
 
     Returns what summary.json holds.
     """
     from ictalink.collection.export import export
+    from ictalink.collection.period import Period
 
+    period = Period(*(_day(day) if day else None for day in (since, until)))
     folder = None if record is None else Path(record)
-    return export(Path(state), Path(out), record=folder, patient=patient)
+    return export(Path(state), Path(out), record=folder, patient=patient, period=period)

@@ -12,6 +12,15 @@ from tests.recording_rig import edf_files, true_samples
 VERSION_3 = Path(__file__).parent / "3"
 
 
+def as_far_as(old, new):
+    """`new` without the keys that were added since `old`."""
+    if isinstance(old, dict):
+        return {key: as_far_as(old[key], new[key]) for key in old}
+    if isinstance(old, list):
+        return [as_far_as(*pair) for pair in zip(old, new, strict=True)]
+    return new
+
+
 def test_a_version_1_diary_is_carried_on(tmp_path):
     with closing(Diary(shutil.copytree(VERSION_3 / "worn", tmp_path / "state"))) as diary:
         mark, alarm = diary.events(9)
@@ -25,6 +34,6 @@ def test_a_version_1_recording_is_collected_into_a_version_1_export(tmp_path):
     for path in list(out.rglob("*.edf")):
         path.unlink()
     summary = ictalink.collect(VERSION_3 / "worn", out=out)
-    assert {name: summary[name] for name in released} == released
+    assert as_far_as(released, summary) == released
     for paths in (edf_files(VERSION_3 / "worn/record"), out.rglob("*.edf")):
         assert true_samples(paths, rate_hz=16) == [*range(120), *range(128, 160)]

@@ -1,29 +1,45 @@
 """The child of `AppriseProcess`. It reads a JSON request a line, and answers each with a line.
 
-The answer is `y` or `n`, then any name of the URL's plugin. Apprise loads all its plugins to find
-one, which doubles the time and adds 20 MB. A request that brings the name back loads only that.
+The answer is `y`, `n`, or `t` for a service that timed out, then any name of the URL's plugin.
+Apprise loads all its plugins to find one, which doubles the time and adds 20 MB. A request that
+brings the name back loads only that.
 """
 
 import json
 import os
 import signal
 import sys
+import time
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 # Ends a child that hangs after its parent was killed.
 _ORPHAN_S = 60
+# What makes a message urgent, by the URL's scheme. The last of two values in a URL counts.
+_URGENT = {
+    **dict.fromkeys(("ntfy", "ntfys", "fcm"), "priority=max"),
+    **dict.fromkeys(("gotify", "gotifys", "psafer", "psafers"), "priority=emergency"),
+    **dict.fromkeys(("pover", "prowl", "join"), "priority=emergency"),
+    **dict.fromkeys(("bark", "barks"), "level=critical"),
+    **dict.fromkeys(("lametric", "lametrics"), "priority=critical"),
+    **dict.fromkeys(("smseagle", "smseagles"), "priority=high"),
+    "opsgenie": "priority=1",
+    "pagertree": "urgency=critical",
+}
 
 
 def _serve(request: dict[str, str]) -> str:
     import apprise
 
     url, plugin, services = request["url"], request["plugin"], apprise.Apprise()
+    if request.get("tone") == "failure":
+        url = urgent(url)
     added = services.add(_by_name(plugin, url) if plugin else url)
     if not added or len(services) != 1 or not services[0].enabled:
         return "n"
     plugin = plugin or _name(services[0], url)
+    began = time.monotonic()
     done = "body" not in request or services.notify(
         title=request["title"],
         body=request["body"],
@@ -31,7 +47,16 @@ def _serve(request: dict[str, str]) -> str:
         # Apprise then escapes the text for a service that takes HTML or Markdown.
         body_format=apprise.NotifyFormat.TEXT,
     )
-    return f"{'y' if done else 'n'}{plugin}"
+    # Apprise does not say why it failed.
+    waited = time.monotonic() - began >= min(services[0].request_timeout)
+    return f"{'y' if done else 't' if waited else 'n'}{plugin}"
+
+
+def urgent(url: str) -> str:
+    scheme = "ntfy" if url.startswith("https://ntfy.sh/") else url.partition("://")[0].lower()
+    if scheme not in _URGENT:
+        return url
+    return f"{url}{'&' if '?' in url else '?'}{_URGENT[scheme]}"
 
 
 def _by_name(plugin: str, url: str) -> Any:

@@ -6,8 +6,13 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
+
+Answer = Literal["accepted", "refused", "no_answer"]
+"""A service that cannot be reached at all counts as having refused."""
 
 PATIENCE_S = 30.0
+_ANSWERS: dict[bytes, Answer] = {b"y": "accepted", b"n": "refused"}
 _PROGRAM = Path(__file__).with_name("apprise_child.py")
 # For each URL, the plugin that a child last named. The check at start fills it.
 _plugins: dict[str, str] = {}
@@ -23,10 +28,11 @@ class AppriseProcess:
 
     def understands(self, url: str) -> bool | None:
         """None if the child gave no answer."""
-        return self._ask({"url": url})
+        answer = self._ask({"url": url})
+        return None if answer == "no_answer" else answer == "accepted"
 
-    def send(self, url: str, title: str, body: str, tone: str) -> bool:
-        return bool(self._ask({"url": url, "title": title, "body": body, "tone": tone}))
+    def send(self, url: str, title: str, body: str, tone: str) -> Answer:
+        return self._ask({"url": url, "title": title, "body": body, "tone": tone})
 
     def rest(self) -> None:
         with self._lock:
@@ -40,7 +46,7 @@ class AppriseProcess:
         self._closed = True
         self.rest()
 
-    def _ask(self, request: dict[str, str]) -> bool | None:
+    def _ask(self, request: dict[str, str]) -> Answer:
         answer, request["plugin"] = b"", _plugins.get(request["url"], "")
         # No memory for a process or a thread, or a pipe that `close` has shut.
         with suppress(OSError, RuntimeError, ValueError):
@@ -58,7 +64,7 @@ class AppriseProcess:
         _plugins[request["url"]] = answer[1:].decode().strip()
         if not answer:
             self.rest()
-        return answer.startswith(b"y") if answer else None
+        return _ANSWERS.get(answer[:1], "no_answer")
 
     def _started(self) -> "subprocess.Popen[bytes]":
         with self._lock:

@@ -1,25 +1,35 @@
 """Waiting messages: which goes next, what it says when late, and the file that keeps them."""
 
-import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Literal
 
 from edge_runtime.system.formats import Format
+from edge_runtime.wearing.clock import boot_id, uptime_s
+from edge_runtime.wearing.episodes.wording import time_text
 
 Kind = Literal[
-    "seizure", "long_seizure", "cancelled", "ended", "not_monitoring", "resumed", "trouble", "test"
+    "seizure",
+    "long_seizure",
+    "reminder",
+    "cancelled",
+    "ended",
+    "end_unknown",
+    "not_monitoring",
+    "resumed",
+    "trouble",
+    "test",
 ]
 
 FORMAT = Format("outbox", 1)
 MAX_MESSAGES = 100
 _LATE_S = 30
+# These go at a service's urgent priority.
+_ALARMING = ("seizure", "long_seizure", "reminder", "end_unknown")
 # These keep their order among themselves: an old "ended" after a new "seizure" would mislead.
-_ABOUT_A_SEIZURE = ("seizure", "long_seizure", "cancelled", "ended")
+_ABOUT_A_SEIZURE = (*_ALARMING, "cancelled", "ended")
 _TONES = {
-    **dict.fromkeys(("seizure", "long_seizure"), "failure"),
+    **dict.fromkeys(_ALARMING, "failure"),
     **dict.fromkeys(("not_monitoring", "trouble"), "warning"),
     **dict.fromkeys(("ended", "resumed"), "success"),
 }
@@ -91,34 +101,20 @@ def least_needed(messages: Sequence[Message]) -> Message:
     return min(older, key=lambda message: (message.urgent, not message.sent_to, message.number))
 
 
-def uptime_s() -> float:
-    """A clock that never jumps, and that the next process of this boot shares."""
-    boot_clock = getattr(time, "CLOCK_BOOTTIME", None)
-    return time.monotonic() if boot_clock is None else time.clock_gettime(boot_clock)
-
-
 def pack(messages: Sequence[Message]) -> bytes:
-    return FORMAT.dumps(_Stored(_boot(), uptime_s(), messages), indent=None)
+    return FORMAT.dumps(_Stored(boot_id(), uptime_s(), messages), indent=None)
 
 
 def unpack(data: bytes) -> list[Message]:
     """Raises FormatError if the data is damaged or of a later version."""
     stored = FORMAT.loads(data, _Stored)
-    if stored.boot is not None and stored.boot == _boot():
+    if stored.boot is not None and stored.boot == boot_id():
         return list(stored.messages)
     # Nothing tells how long the board was off: count only the time that it was seen to be on.
     saved_s = stored.saved_s
     return [replace(m, posted_s=m.posted_s - saved_s, restarted=True) for m in stored.messages]
 
 
-def _boot() -> str | None:
-    with suppress(OSError):
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    return None
-
-
 def _span(seconds: float) -> str:
-    minutes, seconds = divmod(max(0, int(seconds)), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min" if minutes else f"{seconds} s"
+    """Rounded down, so that "at least" is true."""
+    return time_text(seconds // 60 * 60 if seconds >= 60 else int(seconds))

@@ -56,13 +56,17 @@ class Gpio:
         if self._parts.keys() - {"button"}:
             self._thread.start()
 
-    def show(self, condition: Condition, *, sounding: bool) -> None:
-        self._shown = (condition.state, sounding)
-        self._wake.set()
+    def show(self, condition: Condition) -> None:
+        if (shown := (condition.state, condition.sounding)) != self._shown:
+            self._shown = shown
+            self._wake.set()
 
-    def test(self) -> None:
+    def test(self) -> list[str]:
+        """The parts that play it. None does while a seizure alarm sounds."""
         self._asked = patterns.TEST
         self._wake.set()
+        working = [name for name in self._parts if name not in ("button", *self._broken)]
+        return [] if self._shown == ("seizure_alarm", True) else working
 
     def acknowledge(self) -> None:
         self._asked = patterns.CHIRP

@@ -8,13 +8,17 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal
 
 from edge_runtime.system.files import write_files
 from edge_runtime.wearing.alerts import backlog
-from edge_runtime.wearing.alerts.apprise_process import AppriseProcess
+from edge_runtime.wearing.alerts.apprise_process import Answer, AppriseProcess
 from edge_runtime.wearing.alerts.backlog import Kind, Message
 from edge_runtime.wearing.alerts.settings import AlertSettings
+from edge_runtime.wearing.clock import uptime_s
 from firmware_bridge.errors import InputError
+
+Delivery = Answer | Literal["sending"]
 
 log = logging.getLogger("ictalink")
 
@@ -36,6 +40,7 @@ class _Service:
     failing: bool = False
     tries: int = 0
     due_s: float = 0.0
+    test: Delivery = "sending"
 
     def __post_init__(self) -> None:
         # Enough to tell a few services apart, and too little to confirm a guessed token.
@@ -51,6 +56,7 @@ class Outbox:
         self._changed = threading.Condition()
         self._messages = self._load() if self._services else []
         self._numbers = itertools.count(self._messages[-1].number + 1 if self._messages else 0)
+        self._test: Message | None = None
         self._unsaved = self._disk_failing = self._closed = False
         self._keep(self._messages)
         self._threads = [
@@ -67,14 +73,24 @@ class Outbox:
         title = _clean(" ".join(title.split()), _MAX_TITLE)
         body = _clean(body, _MAX_BODY) or title or kind  # Apprise refuses an empty body for good.
         with self._changed:
-            message = Message(next(self._numbers), kind, title, body, backlog.uptime_s())
-            messages = [*self._messages, message]
+            message = Message(next(self._numbers), kind, title, body, uptime_s())
+            # A reminder is outdated by any later word of the seizure, so none pile up.
+            messages = [m for m in self._messages if m.kind != "reminder" or not message.urgent]
+            messages.append(message)
             if len(messages) > backlog.MAX_MESSAGES:
                 messages.remove(backlog.least_needed(messages))
             for service in self._services:
                 if message.urgent or kind == "test":
                     service.tries, service.due_s = 0, 0.0
+                if kind == "test":
+                    self._test, service.test = message, "sending"
             self._keep(messages)
+
+    def test_deliveries(self) -> list[Delivery]:
+        """How the newest test message stands with each carer."""
+        with self._changed:
+            slow = self._test is not None and uptime_s() - self._test.posted_s > _SLOW_S
+            return ["no_answer" if slow and s.test == "sending" else s.test for s in self._services]
 
     @property
     def waiting(self) -> int:
@@ -111,9 +127,7 @@ class Outbox:
 
     def _stuck(self, service: _Service) -> bool:
         message = self._next(service)
-        return message is not None and (
-            service.failing or backlog.uptime_s() - message.posted_s > _SLOW_S
-        )
+        return message is not None and (service.failing or uptime_s() - message.posted_s > _SLOW_S)
 
     def _keep(self, messages: list[Message]) -> None:
         marks = {service.mark for service in self._services}
@@ -124,14 +138,15 @@ class Outbox:
 
     def _deliver(self, service: _Service) -> None:
         while message := self._await_turn(service):
-            title, body = message.worded(service.mark, backlog.uptime_s())
-            sent = service.apprise.send(service.url, title, body, message.tone)
+            title, body = message.worded(service.mark, uptime_s())
+            answer = service.apprise.send(service.url, title, body, message.tone)
+            sent = answer == "accepted"
             if sent and service.failing:
                 log.info("Messages reach carer %d again.", service.number)
             elif not (sent or service.failing or self._closed):
                 log.warning("A message did not reach carer %d. It will be retried.", service.number)
             with self._changed:
-                self._settle(service, message, sent)
+                self._settle(service, message, answer)
                 more = self._next(service) and service.due_s <= time.monotonic() + _KEEP_CHILD_S
             if not more:
                 service.apprise.rest()
@@ -145,9 +160,13 @@ class Outbox:
                 self._changed.wait(wait_s if message else None)
         return None
 
-    def _settle(self, service: _Service, message: Message, sent: bool) -> None:
-        service.failing = not sent
-        if sent:
+    def _settle(self, service: _Service, message: Message, answer: Answer) -> None:
+        service.failing = answer != "accepted"
+        # A test that waits behind a message that fails is not getting through either.
+        if self._test and service.test != "accepted":
+            is_test = message.number == self._test.number
+            service.test = answer if is_test or service.failing else "sending"
+        if not service.failing:
             service.tries = 0
             self._keep(backlog.after_sending(message, service.mark, self._messages))
         else:

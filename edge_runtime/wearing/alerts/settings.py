@@ -3,9 +3,10 @@
 import logging
 import re
 import unicodedata
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from edge_runtime.system.extras import require_extra
 from edge_runtime.system.formats import from_json
@@ -33,12 +34,15 @@ class AlertSettings:
     button_pin: int | None = None
     not_monitoring_s: float = 60.0
     long_seizure_s: float = 300.0
+    repeat_s: float | None = None
+    heartbeat: str | None = field(default=None, repr=False)
+    heartbeat_s: float = 60.0
 
 
 def read_alert_settings(path: Path) -> AlertSettings:
     """Checks the URLs with Apprise, and sends nothing."""
     table = _known(read_toml(path), path)
-    readers = {"wearer": _name, "carers": _urls, "pin": _pin, "s": _seconds}
+    readers = {"wearer": _name, "carers": _urls, "heartbeat": _web_url, "pin": _pin, "s": _seconds}
     values = {
         key: readers[key.split("_")[-1]](value, f"{key} in {path}") for key, value in table.items()
     }
@@ -46,6 +50,8 @@ def read_alert_settings(path: Path) -> AlertSettings:
     if len(set(pins)) < len(pins):
         raise InputError(f"{path} gives one pin to two parts.\nGive each its own.")
     settings = from_json(AlertSettings, values)
+    if "heartbeat_s" in values and settings.heartbeat is None:
+        raise InputError(f'{path} sets heartbeat_s, but no heartbeat.\nAdd heartbeat = "URL".')
     if settings.carers or pins:
         require_extra("alerts", str(path))
     _check_urls(settings.carers, path)
@@ -87,6 +93,19 @@ def _urls(value: object, where: str) -> tuple[str, ...]:
     if len(set(stripped)) < len(stripped):
         raise InputError(f"{where} has the same URL twice.\nRemove or correct one of them.")
     return stripped
+
+
+def _web_url(value: object, where: str) -> str:
+    url = value.strip() if isinstance(value, str) else ""
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        plain = re.fullmatch(rf"[!-~]{{1,{_MAX_URL}}}", url) and "@" not in parts.netloc
+        if plain and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return url
+    raise InputError(
+        f"{where} is not one http or https URL, without spaces or a user name.\n"
+        "Copy the ping or push URL from the monitoring service, in double quotes."
+    )
 
 
 def _pin(value: object, where: str) -> int:

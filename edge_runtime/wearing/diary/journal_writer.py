@@ -53,7 +53,7 @@ class JournalWriter:
 
     def add(self, path: Path, entry: Entry) -> None:
         with self._queue:
-            waiting = self._waiting[path]
+            waiting = self._waiting.setdefault(path, [])
             if waiting and waiting[-1]["is"] == entry["is"] == "beat":
                 waiting.pop()
             if path == self._run.states_path and len(waiting) >= _MOST_STATES:
@@ -92,7 +92,7 @@ class JournalWriter:
     def _catch_up(self) -> str | None:
         try:
             with self._disk:
-                for path in self._waiting:
+                for path in list(self._waiting):
                     self._flush(path)
         except Exception as error:  # Whatever it is, the wearer must hear of it.
             if self._failure is None:

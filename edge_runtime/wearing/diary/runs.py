@@ -1,15 +1,13 @@
-"""The runs in a state folder: their names, their numbers, and what their journals say."""
+"""The runs in a state folder: their names, their numbers and their journals."""
 
 import os
 import re
 import secrets
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from edge_runtime.wearing.diary import journal
-from edge_runtime.wearing.diary.event import Event
-from edge_runtime.wearing.diary.journal import Entry
 
 FOLDER = "diary"
 RUN_NAME = r"\d{6,}-[0-9a-f]{8}"
@@ -35,78 +33,9 @@ class Run:
     def states_path(self) -> Path:
         return self.state / FOLDER / f"{self.name}.states"
 
-    def read_events(self) -> "EventLog":
-        log = EventLog(self)
-        for entry in journal.read(self.events_path):
-            log.apply(entry)
-        return log
-
     def last_beat_s(self) -> float:
         entries = journal.read_tail(self.states_path)
         return float(max((entry.get("at_s", 0) for entry in entries), default=0))
-
-
-@dataclass
-class EventLog:
-    """A run's events, as its entries so far leave them.
-
-    `began` is the Unix time of the run's start, by the last setting of the clock that could be
-    right. An entry's `uptime_s` counts from there on the board's steady clock, since an amplifier's
-    may be off by minutes a day.
-    """
-
-    run: Run
-    began: float | None = None
-    length_s: float = 0
-    record_folder: Path | None = None
-    damaged: bool = False
-    _events: dict[str, tuple[Event, float]] = field(default_factory=dict)
-
-    def __contains__(self, id: str) -> bool:
-        return id in self._events
-
-    def __len__(self) -> int:
-        return len(self._events)
-
-    def apply(self, entry: Entry) -> None:
-        self.length_s = max(self.length_s, entry.get("at_s", 0))
-        kind = entry["is"]
-        if kind in ("alarm", "mark"):
-            event = Event(entry["id"], "alarm", self.run.number, entry["at_s"], None, None)
-            if kind == "mark":
-                event = replace(event, kind="mark", end_s=event.start_s)
-            self._events[event.id] = event, entry["uptime_s"]
-        elif kind == "clock":
-            self.began = entry["began"]
-        elif kind == "record":
-            self.record_folder = self.run.state / entry["folder"]
-        elif kind == "lost":
-            self.damaged = True
-        elif entry.get("id") in self._events:
-            event, uptime_s = self._events[entry["id"]]
-            self._events[event.id] = _changed(event, entry), uptime_s
-
-    def event(self, id: str) -> Event:
-        event, uptime_s = self._events[id]
-        return event if self.began is None else replace(event, clock=self.began + uptime_s)
-
-    def events(self) -> list[Event]:
-        """The oldest first."""
-        return [self.event(id) for id in self._events]
-
-    def ended(self, event: Event) -> Event:
-        """An alarm that outlasted the run ends where the journal last knew it to be on."""
-        return replace(event, end_s=self.length_s) if event.end_s is None else event
-
-
-def _changed(event: Event, entry: Entry) -> Event:
-    if entry["is"] == "end":
-        return replace(event, end_s=max(entry["at_s"], event.start_s))
-    if entry["is"] == "cancel":
-        return replace(event, cancelled=True)
-    if entry["is"] == "review":
-        return replace(event, review=entry["review"], note=entry.get("note", event.note))
-    return event
 
 
 def find_runs(state: Path) -> list[Run]:

@@ -1,1 +1,1 @@
-"""What the carer is told of seizures, and of times without monitoring."""
+"""The one account of a seizure alarm, which the buzzer, messages, diary and summary all read."""

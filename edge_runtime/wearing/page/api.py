@@ -1,18 +1,19 @@
 """The routes under /api/, once a request has been admitted."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import TypedDict
+from urllib.parse import parse_qsl
 
 from edge_runtime.wearing.condition import State
-from edge_runtime.wearing.diary.event import Event
+from edge_runtime.wearing.page import diary_api
+from edge_runtime.wearing.page.diary_api import EventRow
 from edge_runtime.wearing.page.electrode_names import LooseElectrode, to_press
-from edge_runtime.wearing.page.traces import Traces, traces
-from edge_runtime.wearing.page.wearer import Wearer
+from edge_runtime.wearing.page.refusal import Refusal
+from edge_runtime.wearing.page.traces import traces
+from edge_runtime.wearing.page.wearer import TestOutcome, Wearer
 from firmware_bridge.errors import InputError
 
 FORMAT = "ictalink-condition/1"
-_MAX_NOTE = 500
-_EVENTS, _MAX_EVENTS = 20, 500
 
 
 class StateAnswer(TypedDict, total=False):
@@ -24,87 +25,69 @@ class StateAnswer(TypedDict, total=False):
     for_s: float
     electrodes: list[LooseElectrode]
     troubles: tuple[str, ...]
+    sounding: bool
+    silenced: bool
+    alarm: EventRow | None
     carers: int
     messages_waiting: int
-
-
-class EventsAnswer(TypedDict):
+    test: TestOutcome | None
     run: int
-    now_s: float
-    events: list[Event]
-    more: bool
+    revision: int
 
 
-class Refusal(Exception):
-    """An HTTP status, and a sentence for the wearer."""
-
-    def __init__(self, status: int, sentence: str) -> None:
-        super().__init__(sentence)
-        self.status = status
-
-
-def get(wearer: Wearer, path: str, query: str) -> StateAnswer | Traces | EventsAnswer:
-    if path == "/api/state":
-        return _state(wearer)
-    if path == "/api/eeg":
-        return traces(*wearer.waveform())
-    if path == "/api/events":
-        return _events(wearer, query)
+def get(wearer: Wearer, path: str, query: str) -> object:
+    match path:
+        case "/api/state":
+            return _state(wearer)
+        case "/api/eeg":
+            return traces(*wearer.waveform())
+        case "/api/events":
+            return diary_api.events(wearer.diary, dict(parse_qsl(query)))
+        case "/api/event-eeg":
+            return diary_api.eeg(wearer.diary, dict(parse_qsl(query)))
     raise Refusal(404, "There is no such page.")
 
 
-def post(wearer: Wearer, path: str, body: dict[str, object]) -> None:
-    actions: dict[str, Callable[[], None]] = {
-        "/api/cancel": wearer.cancel,
-        "/api/mark": wearer.mark,
-        "/api/test": wearer.test_alert,
-        "/api/review": lambda: _review(wearer, body),
-    }
-    if path not in actions:
-        raise Refusal(404, "There is no such page.")
+def post(wearer: Wearer, path: str, body: Mapping[str, object]) -> object:
     try:
-        actions[path]()
+        match path:
+            case "/api/cancel":
+                return {"cancelled": wearer.cancel()}
+            case "/api/mark":
+                return {"id": wearer.mark().id}
+            case "/api/test":
+                wearer.test_alert()
+            case "/api/review":
+                diary_api.review(wearer.diary, body)
+            case "/api/remove":
+                diary_api.remove(wearer.diary, body)
+            case "/api/clock":
+                diary_api.set_clock(wearer.diary, body)
+            case _:
+                raise Refusal(404, "There is no such page.")
     except InputError as error:
         raise Refusal(400, " ".join(str(error).split())) from error
+    return {}
 
 
 def _state(wearer: Wearer) -> StateAnswer:
-    condition = wearer.condition()
+    condition, diary = wearer.condition(), wearer.diary
     if condition is None:
         return {"format": FORMAT, "state": None}
+    alarm = diary.newest_alarm()
     return {
         "format": FORMAT,
         "state": condition.state,
         "reason": condition.reason,
-        "for_s": max(0.0, wearer.now_s() - condition.since_s),
+        "for_s": max(0.0, diary.length_s - condition.since_s),
         "electrodes": to_press(condition.electrodes),
         "troubles": condition.troubles,
+        "sounding": condition.sounding,
+        "silenced": condition.silenced,
+        "alarm": diary_api.row(alarm) if alarm else None,
         "carers": wearer.carers,
         "messages_waiting": wearer.messages_waiting,
+        "test": wearer.test_outcome(),
+        "run": diary.run,
+        "revision": diary.revision,
     }
-
-
-def _events(wearer: Wearer, query: str) -> EventsAnswer:
-    digits = query.removeprefix("limit=") or str(_EVENTS)
-    if not (digits.isascii() and digits.isdigit() and len(digits) < 9):
-        raise Refusal(400, "The limit must be a whole number.")
-    limit = min(int(digits), _MAX_EVENTS)
-    events = wearer.events(limit + 1)
-    return {
-        "run": wearer.run,
-        "now_s": wearer.now_s(),
-        "events": events[:limit],
-        "more": len(events) > limit and limit < _MAX_EVENTS,
-    }
-
-
-def _review(wearer: Wearer, body: dict[str, object]) -> None:
-    name, review, note = body.get("id"), body.get("review"), body.get("note", "")
-    if not isinstance(name, str) or review not in ("seizure", "false_alarm"):
-        raise Refusal(400, "Choose seizure or false alarm.")
-    if not isinstance(note, str) or len(note) > _MAX_NOTE:
-        raise Refusal(400, f"A note is text of at most {_MAX_NOTE} characters.")
-    try:
-        wearer.review(name, review, note.encode(errors="replace").decode())
-    except KeyError as error:
-        raise Refusal(404, "The device no longer has this event.") from error

@@ -13,14 +13,14 @@ from typing import Any
 
 from edge_runtime.wearing.page import api
 from edge_runtime.wearing.page.address import Address
-from edge_runtime.wearing.page.api import Refusal
 from edge_runtime.wearing.page.pairing import Pairing, TooManyTries
+from edge_runtime.wearing.page.refusal import Refusal
 from edge_runtime.wearing.page.wearer import Wearer
 
 log = logging.getLogger("ictalink")
 
 PATIENCE_S = 5.0
-_MAX_BODY, _MAX_REQUEST = 8192, 32768
+_MAX_BODY, _MAX_REQUEST = 20000, 32768
 _COOKIE = "ictalink"
 _COOKIE_LIFE_S = 400 * 86400  # The most that Chromium allows.
 _STATIC = Path(__file__).with_name("static")
@@ -127,8 +127,7 @@ class Handler(BaseHTTPRequestHandler):
         self._require_pairing()
         if data is None:
             return _json(api.get(self._site.wearer, path, query))
-        api.post(self._site.wearer, path, self._parse(data))
-        return _json({})
+        return _json(api.post(self._site.wearer, path, self._parse(data)))
 
     def _refuse_other_sites(self) -> None:
         host = self.headers.get("Host", "")
@@ -192,4 +191,4 @@ class Handler(BaseHTTPRequestHandler):
 
 
 def _json(value: object) -> tuple[str, bytes]:
-    return "application/json", json.dumps(value, default=vars, separators=(",", ":")).encode()
+    return "application/json", json.dumps(value, separators=(",", ":")).encode()

@@ -54,13 +54,13 @@ class Pairing:
         return stored is not None and _same(token, stored.token)
 
     def redeem(self, code: str) -> str | None:
-        """The token, if the code is right."""
+        """The token, if the code is right. The whole link will do for the code."""
         with self._lock:
             now_s = time.monotonic()
             if len(self._failures_s) == _TRIES and now_s - self._failures_s[0] < _TRIES_PER_S:
                 raise TooManyTries
             stored = _read_secrets(self._path)
-            if stored is not None and _same(_plain(code), _plain(stored.code)):
+            if stored is not None and _same(_plain(code.rpartition("#")[2]), _plain(stored.code)):
                 return stored.token
             self._failures_s.append(now_s)
             return None

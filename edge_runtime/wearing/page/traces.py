@@ -1,4 +1,4 @@
-"""Ten seconds of EEG, made small enough to draw on a phone."""
+"""A few seconds of EEG, made small enough to draw."""
 
 from typing import Any, TypedDict
 
@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 _POINTS_HZ = 50
-_SPAN_S = 10
 _LIMIT_UV = 999
 
 
@@ -17,10 +16,12 @@ class Traces(TypedDict):
     microvolts: list[list[int | None]]
 
 
-def traces(names: tuple[str, ...], rate_hz: float, samples: NDArray[np.float32]) -> Traces:
+def traces(
+    names: tuple[str, ...], rate_hz: float, samples: NDArray[np.float32], span_s: float = 10
+) -> Traces:
     """Whole µV for each channel, the newest last, and None in a gap."""
     step = max(1, round(rate_hz / _POINTS_HZ))
-    count = min(len(samples), round(_SPAN_S * rate_hz)) // step if names else 0
+    count = min(len(samples), round(span_s * rate_hz)) // step if names else 0
     rows: list[list[int | None]] = [[] for _ in names]
     if count:
         groups = samples[-count * step :].reshape(count, step, -1)
@@ -28,7 +29,7 @@ def traces(names: tuple[str, ...], rate_hz: float, samples: NDArray[np.float32])
             # Means, since picking every nth sample would turn mains hum into a slow rhythm.
             points = sum(groups[:, index].astype(np.float64) for index in range(step)) / step
         rows = _level(np.asarray(points), round(rate_hz / step / 2)).T.tolist()
-    return {"names": names, "rate_hz": rate_hz / step, "span_s": _SPAN_S, "microvolts": rows}
+    return {"names": names, "rate_hz": rate_hz / step, "span_s": span_s, "microvolts": rows}
 
 
 def _level(points: NDArray[np.float64], reach: int) -> NDArray[Any]:

@@ -1,19 +1,31 @@
 """What the page needs of the device."""
 
-from typing import Protocol
+from typing import Literal, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.wearing.alerts.outbox import Delivery
 from edge_runtime.wearing.condition import Condition
-from edge_runtime.wearing.diary.event import Event, Review
+from edge_runtime.wearing.diary import Diary
+from edge_runtime.wearing.diary.event import Event
+
+Cancelled = Literal["alarm", "warning"] | None
+
+
+class TestOutcome(TypedDict):
+    """The newest test alert: which of "buzzer" and "light" played it, and each carer's message."""
+
+    age_s: float
+    played: list[str]
+    carers: list[Delivery]
 
 
 class Wearer(Protocol):
     """The page calls these from several threads at once."""
 
     @property
-    def run(self) -> int: ...
+    def diary(self) -> Diary: ...
 
     @property
     def carers(self) -> int: ...
@@ -24,20 +36,14 @@ class Wearer(Protocol):
     def condition(self) -> Condition | None:
         """None when the device's loop has hung."""
 
-    def now_s(self) -> float: ...
-
     def waveform(self) -> tuple[tuple[str, ...], float, NDArray[np.float32]]:
         """Names, rate in Hz, and up to ten seconds of µV (instants × channels), NaN in gaps."""
 
-    def events(self, limit: int) -> list[Event]:
-        """The newest first."""
+    def cancel(self) -> Cancelled:
+        """Silence what is sounding, and say what that was."""
 
-    def review(self, id: str, review: Review, note: str, /) -> None:
-        """Raises KeyError for an unknown event, and InputError if it cannot be stored."""
-
-    def cancel(self) -> None:
-        """Silence what is sounding."""
-
-    def mark(self) -> None: ...
+    def mark(self) -> Event: ...
 
     def test_alert(self) -> None: ...
+
+    def test_outcome(self) -> TestOutcome | None: ...

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from edge_runtime.detection.alarm import Span
 from edge_runtime.wearing.diary import Diary
+from edge_runtime.wearing.diary.event_log import EventLog
 from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S
 from edge_runtime.wearing.recording.folder import RecordingFile, find_files
 from firmware_bridge.errors import InputError
@@ -69,8 +70,8 @@ class Retention:
         offset_s = self._runs[self._diary.this_run.name].offset_s
         now_s = offset_s + self._diary.length_s
         events = self._events + [
-            (offset_s + event.start_s, math.inf if event.end_s is None else offset_s + event.end_s)
-            for event in self._diary.events_of_this_run()
+            (offset_s + e.start_s, math.inf if e.until_s is None else offset_s + e.until_s)
+            for e in self._diary.events_of_this_run()
         ]
         for stored in find_files(self._folder)[:-1]:
             if stored.path.name in self._kept:
@@ -100,14 +101,14 @@ class Retention:
         runs, events, offset_s = {}, [], 0.0
         for run in self._diary.earlier_runs:
             try:
-                event_log = run.read_events()
+                event_log = EventLog.read(run)
                 length_s = max(event_log.length_s, run.last_beat_s())
             except (OSError, InputError):
                 continue
             if not event_log.damaged:
                 runs[run.name] = _Known(offset_s, length_s + LONGEST_BEAT_S)
             for event in event_log.events():
-                end_s = length_s if event.end_s is None else event.end_s
+                end_s = length_s if event.until_s is None else event.until_s
                 events.append((offset_s + event.start_s, offset_s + end_s))
             offset_s += length_s
         self._events = events

@@ -49,7 +49,7 @@ def describe(setup: WornSettings, board: Board, *, has_alerts: bool) -> Worn:
         page=setup.page and setup.page.strip(),
         has_alerts=has_alerts,
         has_pins=has_pins,
-        needs_network=bool(alerts.carers or "://" in setup.port)
+        needs_network=bool(alerts.carers or alerts.heartbeat or "://" in setup.port)
         or (page is not None and not page.ip.is_loopback),
     )
 

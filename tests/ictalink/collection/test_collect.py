@@ -41,7 +41,7 @@ def day(tmp_path_factory):
     with worn(folder, **options) as device:
         diary = device.diary
         device.alarm(200, 242, "seizure", NOTE)
-        diary.cancel(device.alarm(500, 510, "false_alarm").id)
+        device.alarm(500, 510, "false_alarm", cancelled=True)
         device.send(600, rhythmic)
         device.skip(3)
         diary.note(Condition("poor_signal", 700, "Press F7 on.", {"F7": "railed"}))
@@ -101,7 +101,7 @@ def test_the_summary_accounts_for_every_hour_and_event(day):
         ("The amplifier is <unplugged>.", 0.1),
         ("F7 railed", 0.01),
     ]
-    assert list(summary["counts"].values()) == [3, 2, 1, 1, 1, 2]
+    assert list(summary["counts"].values()) == [3, 2, 1, 1, 1, 2, 0, 0, 0, 0, 2]
     assert not summary["warnings"]
     assert [event["onset_s"] for event in summary["events"]] == [200, 500, 900, 1900, 30]
 
@@ -124,9 +124,9 @@ def test_the_dataset_holds_the_recordings_and_their_sidecars(day):
 
 
 @pytest.mark.slow
-def test_notes_are_inert_and_the_summary_prints_on_one_page(day, visit):
+def test_notes_are_inert_and_the_summary_prints_on_one_page_before_its_eeg(day, visit):
     text = (day / "out/diary.tsv").read_text()
-    assert len(text.splitlines()) == 6 and {line.count("\t") for line in text.splitlines()} == {11}
+    assert len(text.splitlines()) == 6 and {line.count("\t") for line in text.splitlines()} == {16}
     assert not re.search(r'"|[\t,;][=+@-]', text) and "chewing" in text
     page = visit(day / "out/summary.html")
     page.emulate_media(media="print")
@@ -135,6 +135,8 @@ def test_notes_are_inert_and_the_summary_prints_on_one_page(day, visit):
     for words in ("<script>alert(1)</script>", "<unplugged>", "54 min 24 s", "Seizure, no alarm"):
         assert words in page.inner_text("body")
     assert page.evaluate("document.documentElement.scrollWidth") <= 688
+    assert page.locator("#eeg figure svg").count() == 5
+    page.locator("#eeg").evaluate("section => section.remove()")
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) == 1
 
 

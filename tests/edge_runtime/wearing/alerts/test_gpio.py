@@ -36,9 +36,9 @@ def test_the_states_look_different_and_no_light_flickers():
 def test_an_alarm_beeps_until_it_is_cancelled_and_the_light_stays_on(pins):
     buzzer, light, _ = pins
     with closing(Gpio(WIRED, print)) as signals:
-        signals.show(Condition("seizure_alarm", 0), sounding=True)
+        signals.show(Condition("seizure_alarm", 0, sounding=True))
         until(lambda: pulses(buzzer) >= 2 and buzzer.state)
-        signals.show(Condition("seizure_alarm", 0), sounding=False)
+        signals.show(Condition("seizure_alarm", 0, sounding=False))
         until(lambda: not buzzer.state)
         beeps = pulses(buzzer)
         time.sleep(0.6)
@@ -52,7 +52,7 @@ def test_a_loop_that_hangs_turns_the_heartbeat_into_a_warning(pins):
     buzzer, light, _ = pins
     alive = [True]
     with closing(Gpio(WIRED, print, alive=lambda: alive[0])) as signals:
-        signals.show(Condition("monitoring", 0), sounding=False)
+        signals.show(Condition("monitoring", 0, sounding=False))
         until(lambda: pulses(light) and not light.state)
         assert not pulses(buzzer)
         alive[0] = False
@@ -81,7 +81,7 @@ def test_a_bouncing_press_counts_once_and_a_failing_one_spares_the_button(pins, 
 
 def test_a_pin_in_use_is_a_trouble_and_the_others_work(pins, caplog):
     with OutputDevice(27), closing(Gpio(WIRED, print)) as signals:
-        signals.show(Condition("poor_signal", 0), sounding=True)
+        signals.show(Condition("poor_signal", 0, sounding=True))
         until(lambda: pins[0].state)
         assert signals.trouble == "The light does not work." and "GPIO 27" in caplog.text
 
@@ -89,5 +89,5 @@ def test_a_pin_in_use_is_a_trouble_and_the_others_work(pins, caplog):
 def test_a_board_without_a_pin_library_goes_on(monkeypatch):
     monkeypatch.setenv("GPIOZERO_PIN_FACTORY", "none-installed")
     with closing(Gpio(WIRED, print)) as signals:
-        signals.show(Condition("seizure_alarm", 0), sounding=True)
+        signals.show(Condition("seizure_alarm", 0, sounding=True))
         assert signals.trouble == "The buzzer, light and button do not work."

@@ -10,6 +10,7 @@ from edge_runtime import InputError
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary, journal, journal_writer
 from edge_runtime.wearing.diary.runs import find_runs
+from edge_runtime.wearing.episodes.episode import Episode
 from tests.recording_rig import fill, small_disk, until
 
 
@@ -26,11 +27,7 @@ def test_events_and_reviews_outlast_restarts_and_come_newest_first(tmp_path):
     with opened(tmp_path) as diary:
         alarm = diary.begin("alarm", 10)
         assert diary.events(5) == [alarm] and alarm.end_s is None
-        diary.cancel(alarm.id)
-        diary.end(alarm.id, 30)
-        diary.end(alarm.id, 99)
-        diary.end("unknown", float("nan"))
-        diary.cancel("unknown")
+        diary.follow(Episode(10, "ended", 30, 20, cancelled=True))
         mark = diary.begin("mark", 40)
         diary.review(mark.id, "seizure", 'é\n"\ud800')
     with opened(tmp_path) as diary:
@@ -94,11 +91,13 @@ def test_after_a_power_cut_the_lengths_of_the_run_and_its_alarm_are_known(tmp_pa
         diary.begin("alarm", 5000)
         for tenth in range(201):
             diary.tick(5000 + tenth / 10)
-        until(lambda: diary.this_run.last_beat_s() == 5020)
+            diary.follow(Episode(5000, age_s=tenth // 10, seen_s=tenth // 10))
+        diary.tick(5060)
+        until(lambda: diary.this_run.last_beat_s() == 5060)
         until((tmp_path / "state/diary/reserve").exists)
         shutil.copytree(tmp_path / "state", tmp_path / "cut")
     (alarm,) = events_in(tmp_path / "cut")
-    assert (alarm.start_s, alarm.end_s) == (5000, 5020)
+    assert (alarm.start_s, alarm.episode.seen_s, alarm.end_s) == (5000, 20, None)
 
 
 def test_a_clock_that_is_set_later_dates_the_whole_run(tmp_path, monkeypatch):
@@ -127,7 +126,8 @@ def test_a_day_of_monitoring_takes_little_room_and_a_start_reads_none_of_it(tmp_
                 diary.tick(at_s)
     journal.append(diary.this_run.states_path, written)
     assert 50_000 < diary.this_run.states_path.stat().st_size < 100_000
-    monkeypatch.delattr(journal, "read")
+    read = journal.read
+    monkeypatch.setattr(journal, "read", lambda path: path.suffix == ".events" and read(path))
     with opened(tmp_path) as diary:
         assert diary.run == 2
 

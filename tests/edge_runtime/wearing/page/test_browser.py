@@ -5,9 +5,9 @@ import pytest
 from playwright.sync_api import expect
 
 from edge_runtime.wearing.condition import Condition
-from edge_runtime.wearing.diary.event import Event
+from edge_runtime.wearing.diary import journal
 from edge_runtime.wearing.page import Page, pairing_link
-from tests.edge_runtime.wearing.page.fake_wearer import FakeWearer
+from tests.edge_runtime.wearing.page.fake_wearer import fake_wearer
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=20_000)
@@ -15,8 +15,9 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 
 @pytest.fixture
-def wearer():
-    return FakeWearer()
+def wearer(tmp_path):
+    with fake_wearer(tmp_path) as wearer:
+        yield wearer
 
 
 @pytest.fixture
@@ -104,7 +105,12 @@ def test_a_phone_that_slept_does_not_wake_to_an_old_state(page, phone):
     expect(phone.locator("#result")).to_contain_text("may not have been done")
 
 
-def test_the_keyboard_does_everything_and_polling_spares_a_half_typed_note(page, phone, wearer):
+def test_the_keyboard_does_everything_and_polling_spares_a_half_typed_note(
+    page, phone, wearer, monkeypatch
+):
+    def no_room(*_):
+        raise OSError(28, "the disk is full")
+
     def keys(*names):
         for name in names:
             phone.keyboard.press(name)
@@ -116,21 +122,24 @@ def test_the_keyboard_does_everything_and_polling_spares_a_half_typed_note(page,
     assert sorted(wearer.calls) == ["cancel", "mark", "test"]
     keys("Tab", "ArrowRight", "Tab")
     phone.keyboard.type("chewing ")
-    wearer.diary.insert(0, Event("3-9", "alarm", 3, 990, None, None))
-    wearer.shown, wearer.disk_full = Condition("seizure_alarm", 990), True
+    wearer.diary.begin("alarm", 990)
+    wearer.shown = Condition("seizure_alarm", 990)
+    monkeypatch.setattr(journal, "append", no_room)
     expect(entries.first).to_contain_text("Still going on")
     phone.keyboard.insert_text(MARKUP)
     keys("Tab", "Enter")
-    expect(entries.nth(1)).to_contain_text("Not done: the disk is full")
-    wearer.disk_full = False
+    expect(entries.nth(1)).to_contain_text("the disk is full")
+    monkeypatch.undo()
     keys("Enter")
     expect(entries.nth(1)).to_contain_text("Saved as a false alarm")
-    assert (wearer.diary[1].review, wearer.diary[1].note) == ("false_alarm", f"chewing {MARKUP}")
-    wearer.diary += [Event(f"1-{n}", "mark", 1, n, n, 1.7e9) for n in range(30)]
+    saved = wearer.diary.events()[1]
+    assert (saved.review, saved.note) == ("false_alarm", f"chewing {MARKUP}")
+    for _ in range(30):
+        wearer.mark()
     phone.reload()
-    expect(entries.nth(1).get_by_label("Note")).to_have_value(f"chewing {MARKUP}")
     phone.get_by_role("button", name="Show older events").press("Enter")
     expect(entries.nth(20).get_by_label("Seizure")).to_be_focused()
+    expect(entries.nth(31).get_by_label("Note")).to_have_value(f"chewing {MARKUP}")
 
 
 def test_a_phone_is_paired_by_the_link_or_by_typing_its_code(phone, wearer, tmp_path):

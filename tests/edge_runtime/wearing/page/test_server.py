@@ -14,12 +14,13 @@ from edge_runtime.wearing.page.server import MAX_CONNECTIONS
 from edge_runtime.wearing.page.traces import traces
 from firmware_bridge.errors import InputError
 from tests.edge_runtime.wearing.carer import until
-from tests.edge_runtime.wearing.page.fake_wearer import FakeWearer
+from tests.edge_runtime.wearing.page.fake_wearer import fake_wearer
 
 
 @pytest.fixture
-def wearer():
-    return FakeWearer()
+def wearer(tmp_path):
+    with fake_wearer(tmp_path) as wearer:
+        yield wearer
 
 
 @pytest.fixture
@@ -71,14 +72,15 @@ def test_only_the_page_itself_can_cancel_an_alarm(page, wearer, headers, status)
 
 
 def test_bad_requests_change_nothing_and_reach_no_file(page, wearer):
-    before, review = list(wearer.diary), {"id": "3-1", "review": "seizure"}
+    before = wearer.diary.events()
+    review = {"id": before[0].id, "review": "seizure"}
     for body in ("[" * 8000, "[]", b"\xff", review | {"review": []}, review | {"note": "x" * 501}):
         assert ask(page, "/api/review", body).status == 400
     assert ask(page, "/api/review", review | {"id": "../x"}).status == 404
     for route in ("/api/cancel", "/../server.py", "/static/page.js"):
         assert ask(page, route).status == 404
     assert ask(page, "/api/events?limit=-1").status == 400
-    assert (wearer.diary, wearer.calls) == (before, [])
+    assert (wearer.diary.events(), wearer.calls) == (before, [])
     assert "frame-ancestors 'none'" in ask(page, "/").headers["Content-Security-Policy"]
 
 

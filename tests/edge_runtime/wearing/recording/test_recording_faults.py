@@ -208,7 +208,7 @@ def test_a_stalled_disk_holds_up_no_call_and_what_overflows_is_a_gap(tmp_path, m
         assert stalled.wait(60)
         for _ in range(50):
             device.send(100)
-            device.diary.cancel(device.alarm(device.now_s - 9, device.now_s).id)
+            device.alarm(device.now_s - 9, device.now_s, cancelled=True)
         assert "too slow" in device.recorder.trouble
         released.set()
         until(lambda: device.saved_s() > 2000)

@@ -1,0 +1,64 @@
+"""Feeds the episode's state machine, and hands each step to the diary and the carers' messages."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from edge_runtime.bundle.alarm_rule import AlarmRule
+from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.detection.alarm import Alarm
+from edge_runtime.wearing.alerts.carer_messages import CarerMessages
+from edge_runtime.wearing.condition import Flaw
+from edge_runtime.wearing.diary import Diary
+from edge_runtime.wearing.episodes.episode import Episode, Input, Limits, Restart, Second, step
+from firmware_bridge.protocol.messages import Decision
+
+_CALM_S = 10
+
+
+class EpisodeTracker:
+    """`episode` is the newest. One that the last run left unfinished is taken up at once."""
+
+    def __init__(self, diary: Diary, messages: CarerMessages, long_s: float) -> None:
+        self.episode: Episode | None = None
+        self._diary, self._messages, self._limits = diary, messages, Limits(_CALM_S, long_s)
+        self._alarm: tuple[AlarmRule, Alarm] | None = None
+        self._spoilt_when_raised: set[str] = set()
+        if diary.left_over is not None:
+            self.episode, off_s = diary.left_over
+            self.take(Restart(off_s))
+
+    def decide(
+        self, decision: Decision, spec: DetectorSpec, spoilt: Mapping[str, Flaw], *, trusted: bool
+    ) -> None:
+        """`spoilt` are the model's flawed channels. If not `trusted`, no signal counts as good."""
+        channels = len(spec.front_end.channels)
+        if self.episode is None or not self.episode.on:
+            self._spoilt_when_raised = set(spoilt)
+        seizure = self._fires(spec.rule, decision) or decision.alarm
+        if seizure:
+            # A convulsion's muscle may pass for noise, but never for a dead channel.
+            good = 3 * sum(flaw != "noisy" for flaw in spoilt.values()) < channels
+        else:
+            # The seizure may show only on the very channel that has gone since it was found.
+            good = 2 * len(spoilt) < channels and spoilt.keys() <= self._spoilt_when_raised
+        refractory = seizure and not decision.alarm
+        self.take(Second(decision.window + 1, seizure, good and trusted, refractory))
+
+    def take(self, given: Input) -> None:
+        before = self.episode
+        self.episode, changes = step(before, given, self._limits)
+        if self.episode is None or self.episode is before:
+            return
+        self._messages.episode(self.episode, changes)
+        if "raised" in changes:
+            self._diary.begin("alarm", self.episode.start_s)
+        self._diary.follow(self.episode)
+
+    def _fires(self, rule: AlarmRule, decision: Decision) -> bool:
+        """The rule without its refractory time, which the detector would start at any gap."""
+        if self._alarm is None or self._alarm[0] != rule:
+            self._alarm = rule, Alarm(replace(rule, refractory_s=0))
+            # After a gap, the rule cannot fire until its votes have filled again.
+            calm_s = max(_CALM_S, rule.span + rule.smoothing_s + 2)
+            self._limits = replace(self._limits, calm_s=calm_s)
+        return self._alarm[1].update(decision.window, decision.probability)
