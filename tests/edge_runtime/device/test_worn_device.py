@@ -153,7 +153,7 @@ def test_a_device_whose_only_model_fails_stays_up_to_say_so(small, tmp_path):
         closing(Source(tmp_path, inputs_of(small))) as source,
         worn(tmp_path, bundle, inputs_of(small), alerts="not_monitoring_s = 2", env=env) as device,
     ):
-        source.until_state(device, "monitoring")
+        source.until(device, lambda state: state["state"] == "monitoring" and state["for_s"] > 3)
         (tmp_path / "broken").touch()
         assert "no model" in source.until_state(device, "not_monitoring")["reason"]
         source.until(
