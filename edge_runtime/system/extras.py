@@ -8,6 +8,8 @@ from firmware_bridge.errors import InputError
 
 _MODULES = {
     "alerts": ("apprise", "gpiozero"),
+    "brainflow": ("brainflow",),
+    "lsl": ("pylsl",),
     "onnx": ("onnxruntime",),
     "harness": ("jinja2", "timescoring"),
     "papers": ("antropy", "huggingface_hub", "pywt", "safetensors"),

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,43 +15,61 @@ from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from edge_runtime.wearing.condition import Flaw
 
+# Amplitudes are RMS. docs/wearing/amplifiers.md sets each limit beside what real seizures reach.
 _FLAT_UV = 0.5
 _STUCK_UV = 1000
-_CLIPPED_SPAN_UV = 200
-_RAILED_SHARE = 0.25
-# As RMS. Each is well above what seizures and muscle reach: see docs/wearing/amplifiers.md.
-_MAINS_UV, _HISS_UV, _SWING_UV = 60, 130, 1500
-_HISS_FROM_HZ = 45
-_SPAN_S, _FLAWED_S, _SOUND_S = 5, 3, 3
+_AT_THE_RAIL_SHARE = 0.25
+_CLIPPED_SHARE, _CLIPPED_SPAN_UV = 0.6, 200
+_SWING_UV = 2500
+_SLIDE_UV_PER_S, _SLIDE_SHARE = 2000, 0.98
+_HISS_FROM_HZ, _HISS_UV = 45, 600
+_LONE_HISS_UV, _LONE_HISS_RATIO = 130, 8
+_HUM_UV = 60
+_MAINS_HZ = (50, 60)
+_SPAN_S, _FLAWED_S, _SOUND_S, _HUM_ENDS_AFTER_S = 5, 3, 3, 30
 
 
 class Quality:
-    """An input is flawed after 3 bad seconds in 5, and sound again after 3 good ones in a row."""
+    """An input is flawed after 3 bad seconds in 5, and sound again after 3 good ones in a row.
+
+    Mains hum is no flaw, since it lies above the frequencies that a detector listens to. It does
+    show a poor contact, so the inputs that have it are listed in `humming`.
+    """
 
     def __init__(self, inputs: InputMap, rail_uv: float | None) -> None:
         self.flaws: dict[str, Flaw] = {}
+        self.humming: tuple[str, ...] = ()
         self._rail_uv = rail_uv
+        self._names = inputs.signal.channels
         self._windower = Windower(inputs.rate_hz, history=0)
-        self._recent: dict[str, deque[Flaw | None]] = {
-            name: deque(maxlen=_SPAN_S) for name in inputs.signal.channels
-        }
+        self._verdicts: deque[list[Flaw | None]] = deque(maxlen=_SPAN_S)
+        self._hums: deque[list[bool]] = deque(maxlen=_SPAN_S)
+        self._hummed_at: dict[str, int] = {}
 
     def push(self, block: Block) -> None:
-        for _, samples in self._windower.push(block.microvolts, block.first):
-            verdicts = _judge(np.ascontiguousarray(samples.T), self._rail_uv)
-            for recent, verdict in zip(self._recent.values(), verdicts, strict=True):
-                recent.append(verdict)
-            self.flaws = {name: flaw for name in self._recent if (flaw := self._settled(name))}
+        for second, samples in self._windower.push(block.microvolts, block.first):
+            verdicts, hums = _judge(samples.T.astype(np.float64, order="C"), self._rail_uv)
+            self._verdicts.append(verdicts)
+            self._hums.append(hums)
+            histories = zip(self._names, zip(*self._verdicts, strict=True), strict=True)
+            self.flaws = {name: flaw for name, h in histories if (flaw := self._settled(name, h))}
+            self._follow_hum(second)
 
-    def _settled(self, name: str) -> Flaw | None:
-        recent, before = list(self._recent[name]), self.flaws.get(name)
+    def _settled(self, name: str, recent: Sequence[Flaw | None]) -> Flaw | None:
         if not any(recent[-_SOUND_S:]):
             return None
-        counts = Counter(filter(None, recent))
+        counts, before = Counter(filter(None, recent)), self.flaws.get(name)
         flaw, seconds = counts.most_common(1)[0]
         if before is None:
             return flaw if counts.total() >= _FLAWED_S else None
         return flaw if seconds >= _FLAWED_S else before
+
+    def _follow_hum(self, second: int) -> None:
+        for name, recent in zip(self._names, zip(*self._hums, strict=True), strict=True):
+            if sum(recent) >= _FLAWED_S:
+                self._hummed_at[name] = second
+        recent_s = second - _HUM_ENDS_AFTER_S
+        self.humming = tuple(name for name, at in self._hummed_at.items() if at > recent_s)
 
 
 @dataclass(frozen=True)
@@ -81,32 +100,54 @@ def _ends(name: str) -> dict[str, str]:
     return {end: text.strip() for end, text in zip(electrodes(name), written, strict=False) if end}
 
 
-def _judge(second: NDArray[np.float32], rail_uv: float | None) -> list[Flaw | None]:
-    """One second (inputs × instants)."""
-    level = second.mean(axis=1, dtype=np.float64)
+def _judge(
+    second: NDArray[np.float64], rail_uv: float | None
+) -> tuple[list[Flaw | None], list[bool]]:
+    """Each input's flaw in one second (inputs × instants), and whether it hums."""
+    taper, slope, bands = _weights(instants := second.shape[1])
+    level = second.sum(axis=1) / instants
     swing = second - level[:, None]
-    rms = np.sqrt(np.square(swing).mean(axis=1))
-    flat = rms < _FLAT_UV
-    high, low = second.max(axis=1, keepdims=True), second.min(axis=1, keepdims=True)
-    at_an_end = ((second == high) | (second == low)).mean(axis=1) >= _RAILED_SHARE
-    railed = at_an_end & ((high - low)[:, 0] >= _CLIPPED_SPAN_UV)
+    rms = np.sqrt(np.einsum("ct,ct->c", swing, swing) / instants)
+    # An input that has lost its electrode charges up in a nearly straight line.
+    uv_per_s = np.abs(np.einsum("ct,t->c", swing, slope))
+    sliding = (uv_per_s >= _SLIDE_UV_PER_S) & (uv_per_s / np.sqrt(12) >= _SLIDE_SHARE * rms)
+    power = np.square(np.abs(np.fft.rfft(swing * taper)))
+    hiss, *lines = np.sqrt(np.einsum("cf,bf->bc", power, bands))
+    flat, railed = rms < _FLAT_UV, _is_railed(second, rail_uv)
     if rail_uv is None:
         railed |= flat & (np.abs(level) >= _STUCK_UV)
-    else:
-        railed |= (np.abs(second) >= 0.99 * rail_uv).mean(axis=1) >= _RAILED_SHARE
-    noisy = (rms >= _SWING_UV) | _hums_or_hisses(swing)
-    return [
+    noisy = (rms >= _SWING_UV) | sliding | (hiss >= _hiss_limit_uv(hiss.tolist()))
+    flaws: list[Flaw | None] = [
         "railed" if is_railed else "flat" if is_flat else "noisy" if is_noisy else None
         for is_railed, is_flat, is_noisy in zip(railed, flat, noisy, strict=True)
     ]
-
-
-def _hums_or_hisses(swing: NDArray[np.float64]) -> NDArray[np.bool_]:
-    instants = swing.shape[1]
-    taper = np.hanning(instants)
-    power = np.abs(np.fft.rfft(swing * taper)) ** 2 * (2 / (instants * np.square(taper).sum()))
-    mains = np.maximum(power[:, 48:53].sum(axis=1), power[:, 58:63].sum(axis=1))
-    hiss = power[:, _HISS_FROM_HZ:].sum(axis=1)
     # Muscle is broad, and mains is a line.
-    hums = (mains >= _MAINS_UV**2) & (mains > 0.6 * hiss)
-    return np.asarray(hums | (hiss >= _HISS_UV**2))
+    return flaws, (np.maximum(*lines) >= np.maximum(hiss, _HUM_UV)).tolist()
+
+
+def _is_railed(second: NDArray[np.float64], rail_uv: float | None) -> NDArray[np.bool_]:
+    high, low = second.max(axis=1, keepdims=True), second.min(axis=1, keepdims=True)
+    at_an_end = ((second == high) | (second == low)).sum(axis=1) / second.shape[1]
+    railed = (at_an_end >= _CLIPPED_SHARE) & ((high - low)[:, 0] >= _CLIPPED_SPAN_UV)
+    if rail_uv is not None:
+        at_the_rail = (np.abs(second) >= 0.99 * rail_uv).sum(axis=1) / second.shape[1]
+        railed |= at_the_rail >= _AT_THE_RAIL_SHARE
+    return np.asarray(railed)
+
+
+def _hiss_limit_uv(hisses_uv: list[float]) -> float:
+    """A convulsion's muscle reaches every electrode. Only a bad one hisses by itself."""
+    usual_uv = sorted(hisses_uv)[(len(hisses_uv) - 1) // 2]
+    return min(max(_LONE_HISS_RATIO * usual_uv, _LONE_HISS_UV), _HISS_UV)
+
+
+@lru_cache(maxsize=2)
+def _weights(instants: int) -> tuple[NDArray[np.float64], ...]:
+    """A taper; what gives a second's slope; and the bins of hiss, and of each mains frequency."""
+    taper, time = np.hanning(instants), np.arange(instants) / instants - 0.5
+    hz = np.arange(instants // 2 + 1)
+    lines = [np.abs(hz - mains) <= 2 for mains in _MAINS_HZ]
+    harmonics = [np.abs(hz - 2 * mains) <= 2 for mains in _MAINS_HZ]
+    hiss = (hz >= _HISS_FROM_HZ) & ~np.any([*lines, *harmonics], axis=0)
+    to_power = 2 / (instants * np.square(taper).sum())
+    return taper, time / np.square(time).sum(), np.array([hiss, *lines]) * to_power

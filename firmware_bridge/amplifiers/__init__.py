@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 FORMATS = {
     "cyton": "an OpenBCI Cyton",
     "csv": "lines of numbers",
+    "brainflow": "a board that BrainFlow knows",
+    "lsl": "a Lab Streaming Layer stream",
 }
 """Each name is a module beside this one, which defines `FORMAT`. It is imported only when used."""
 
@@ -19,5 +21,5 @@ FORMATS_HELP = ", ".join(f"{name} ({summary})" for name, summary in FORMATS.item
 
 def find_format(name: str) -> "AmplifierFormat":
     if name not in FORMATS:
-        raise InputError(f"there is no amplifier format {name}.\nChoose {' or '.join(FORMATS)}.")
+        raise InputError(f"there is no amplifier format {name}.\nChoose from {', '.join(FORMATS)}.")
     return cast("AmplifierFormat", import_module(f"{__name__}.{name}").FORMAT)

@@ -1,11 +1,13 @@
-"""One line of numbers per sample, in microvolts."""
+"""One line of numbers per sample."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.interface import AmplifierFormat, Decoder, EmulatedBoard, Segment
+from firmware_bridge.amplifiers.interface import AmplifierFormat, EmulatedBoard, Layout, Segment
+from firmware_bridge.amplifiers.losses import CounterLosses, TimeLosses
+from firmware_bridge.amplifiers.serial_connection import Decoder, over_serial
 
 _MAX_LINE_BYTES = 16384
 _MAX_UV = 1e8
@@ -13,20 +15,39 @@ _AGREEING_LINES = 8
 
 
 class CsvBoard(EmulatedBoard):
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._sent = layout, 0
+
     def encode(self, microvolts: NDArray[np.float32]) -> bytes:
-        line = b",".join([b"%.3f"] * microvolts.shape[1]) + b"\n"
-        return b"".join(line % tuple(row) for row in microvolts.tolist())
+        layout, values = self._layout, microvolts.astype(np.float64) / self._layout.gain()
+        numbers = self._sent + np.arange(len(values))
+        self._sent += len(values)
+        forms = [b"%.3f" if abs(layout.gain()) <= 1 else b"%.7g"] * values.shape[1]
+        if (column := layout.counter_column) is not None:
+            values[:, column], forms[column] = numbers, b"%d"
+        if (column := layout.time_column) is not None:
+            values[:, column] = numbers / layout.rate_hz / layout.time_unit_s
+            forms[column] = b"%.6f"
+        line = b",".join(forms) + b"\n"
+        return b"".join(line % tuple(row) for row in values.tolist())
 
 
 class CsvDecoder(Decoder):
-    """Gives the columns numbered `used`, of lines that have exactly `listed`.
+    """Reads lines that have exactly the columns that the map lists.
 
     Its length is all that tells a whole line from a cut one. The first line may be cut inside its
     first number, so it counts only if the wire was idle before it.
     """
 
-    def __init__(self, listed: int, used: Sequence[int]) -> None:
-        self._listed, self._used = listed, list(used)
+    name = "csv"
+
+    def __init__(self, layout: Layout) -> None:
+        self._listed, self._used, self._gain = layout.listed, layout.used, layout.gain()
+        self._losses: CounterLosses | TimeLosses = CounterLosses(layout.rate_hz)
+        self._clock_column, self._clock_unit = layout.counter_column, 1.0
+        if layout.counter_column is None:
+            self._losses = TimeLosses(layout.rate_hz)
+            self._clock_column, self._clock_unit = layout.time_column, layout.time_unit_s
         self._unfinished = b""
         self._cut: bool | None = None
         self._lost: int | None = None
@@ -45,7 +66,7 @@ class CsvDecoder(Decoder):
             groups[-1][1].append(row)
             self._lost = self.stray_bytes = self._odd_lines = 0
             self.other_inputs = None
-        return [Segment(lost, np.array(rows, np.float32)) for lost, rows in groups]
+        return [Segment(lost, np.array(rows, np.float32) * self._gain) for lost, rows in groups]
 
     def _lines(self, data: bytes) -> list[bytes]:
         if self._cut is None:
@@ -61,9 +82,15 @@ class CsvDecoder(Decoder):
             return None
         try:
             row = [float(fields[column]) for column in self._used]
+            clock = 0 if self._clock_column is None else float(fields[self._clock_column])
         except ValueError:
             return None
-        return row if sum(map(abs, row)) < _MAX_UV else None  # Nor does nan pass.
+        if not (sum(map(abs, row)) * abs(self._gain) < _MAX_UV and math.isfinite(clock)):
+            return None  # Nor does nan pass.
+        if self._clock_column is not None:
+            counted = self._losses.lost_before(clock * self._clock_unit)
+            self._lost = None if counted is None else counted or self._lost
+        return row
 
     def _lose(self, fields: list[bytes]) -> None:
         width = len(fields)
@@ -89,4 +116,4 @@ def _fields(line: bytes) -> list[bytes]:
     return line.replace(b",", b".").split()
 
 
-FORMAT = AmplifierFormat(CsvDecoder, lambda inputs: CsvBoard())
+FORMAT = AmplifierFormat(over_serial(CsvDecoder), CsvBoard, has_clock_columns=True)

@@ -163,7 +163,9 @@ Key = Annotated[StrPath | None, Option("sign with it; see `ictalink keys`", "PRI
 
 # Wearing one.
 worn = partial(Option, section="worn by a patient")
-Amplifier = Annotated[str | None, worn("the EEG amplifier's serial port", "PORT")]
+Amplifier = Annotated[
+    str | None, worn("the amplifier's serial port, BrainFlow board or LSL stream", "PORT")
+]
 AmplifierFormat = Annotated[str | None, worn(FORMATS_HELP, "NAME")]
 AmplifierMap = Annotated[StrPath | None, worn("TOML with rate_hz and inputs", "FILE")]
 AmplifierBaud = Annotated[int | None, worn("(default: 115200)", "N", _baud)]

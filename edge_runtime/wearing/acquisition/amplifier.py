@@ -3,43 +3,38 @@
 import logging
 import math
 import time
-from functools import partial
 
 from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from edge_runtime.wearing.acquisition.sample_numbering import SampleNumbering
 from firmware_bridge.amplifiers import find_format
+from firmware_bridge.amplifiers.interface import Connection, Segment, WrongSetup
 from firmware_bridge.amplifiers.port import AmplifierPort
+from firmware_bridge.errors import LinkError
 
 _SILENT_S = 1.5
 _BROKEN_S = 5
 _SLOW, _SLOW_NO_LONGER, _FAST = 0.82, 0.88, 1.2
-_COMMAND_EVERY_S = 0.08  # Old Cyton firmware needs a pause between two commands.
-_RESTART_EVERY_S = 2
-_REDIAL_S = 10
-_FULL_READ_BYTES = 4000  # A terminal hands over just under 4096 bytes at a time.
-_STRAY_BYTES = 8
+_LONGEST_WAIT_S, _OVERDUE_WAIT_S, _IN_TRANSIT_S = 0.36, 0.1, 0.03
+_CHECK_SETUP = "Ask for the setup to be checked."
 
 log = logging.getLogger("ictalink")
 
 
 class Amplifier:
-    """Call `poll` about ten times a second, and again at once while `behind` is true."""
+    """Call `poll` whenever `wait_s` has passed."""
 
     def __init__(self, port: str, format: str, inputs: InputMap, baud: int | None = None) -> None:
-        kind = find_format(format)
-        self._new_decoder = partial(kind.decoder, len(inputs.inputs), inputs.used)
-        self._format, self._inputs = format, inputs
-        self._decoder = self._new_decoder()
-        self.rail_uv = self._decoder.rail_uv
-        self.behind = False
-        self._port = AmplifierPort(port, baud or kind.baud)
-        self._connected_at = now = time.monotonic()
-        self._numbering = SampleNumbering(inputs.rate_hz, self._decoder.counter_span, now)
-        self._bytes_at = self._samples_at = self._commanded_at = -math.inf
-        self._commands = b""
+        kind, layout = find_format(format), inputs.layout
+        self._inputs = inputs
+        self.rail_uv = kind.rail_uv(port, layout)
+        self._port = AmplifierPort(lambda: kind.connect(port, layout, baud))
+        self._connection: Connection | None = None
+        self._started_at = self._due_at = now = time.monotonic()
+        self._numbering = SampleNumbering(inputs.rate_hz, now)
+        self._samples_at = -math.inf
         self._slow = self._warned_of_speed = False
-        self._failure: str | None = None
+        self._logged: str | None = None
         self._connect(now)
         self.problem = self._diagnose(now)
         """A sentence for the wearer, as of the last `poll`. None while samples flow."""
@@ -49,56 +44,68 @@ class Amplifier:
         return self._numbering.now_s(time.monotonic())
 
     @property
+    def wait_s(self) -> float:
+        return max(self._due_at - time.monotonic(), 0)
+
+    @property
+    def behind(self) -> bool:
+        return not self.wait_s
+
+    @property
     def samples_lost(self) -> int:
-        """Those between the run's first sample and its newest."""
+        """Those between the run's first sample and its newest, the bridged ones included."""
         return self._numbering.samples_lost
+
+    @property
+    def samples_bridged(self) -> int:
+        return self._numbering.samples_bridged
 
     def poll(self) -> list[Block]:
         now = time.monotonic()
         self._connect(now)
-        data = self._port.read()
-        self.behind = len(data) >= _FULL_READ_BYTES
-        segments = self._decoder.feed(data)
-        if data:
-            self._bytes_at = now
-        if not self._port.connected:
-            segments += self._decoder.feed(b"")
-        if segments:
-            self._samples_at = self._bytes_at
-        blocks = self._numbering.push(segments, self._bytes_at) or self._numbering.release(now)
-        self._revive(now)
+        segments = self._read(now)
+        blocks = self._numbering.push(segments, self._samples_at) or self._numbering.release(now)
         self._judge_pace()
         self.problem = self._diagnose(now)
+        self._due_at = now + self._sleep_s(bool(blocks))
         return blocks
 
     def close(self) -> None:
-        self._port.write(self._decoder.stop_commands)
         self._port.close()
 
     def _connect(self, now: float) -> None:
-        if (failure := self._port.failure) not in (None, self._failure):
+        failure = None if (error := self._port.failure) is None else str(error)
+        if failure not in (None, self._logged):
             log.warning("%s\nWaiting for the amplifier.", failure)
-        self._failure = failure
-        if (was_idle := self._port.connect()) is None:
-            return
-        self._decoder = self._new_decoder()
-        if was_idle:
-            self._decoder.feed(b"")
-        self._connected_at, self._samples_at = now, -math.inf
-        self._commands = self._decoder.start_commands
+        self._logged = failure
+        if self._connection is None and (connection := self._port.connection) is not None:
+            self._connection, self._started_at, self._samples_at = connection, now, -math.inf
+            self._numbering.counter_span = connection.counter_span
 
-    def _revive(self, now: float) -> None:
-        """A Cyton that was switched off and on waits for commands, behind a port that stayed."""
-        silent_s = now - max(self._samples_at, self._connected_at)
-        if silent_s > _SILENT_S:
-            # A network connection can die without a word.
-            if self._port.moved() or ("://" in self._port.name and silent_s > _REDIAL_S):
-                self._port.drop()
-            elif not self._commands and now - self._commanded_at > _RESTART_EVERY_S:
-                self._commands = self._decoder.start_commands
-        if self._commands and now - self._commanded_at >= _COMMAND_EVERY_S:
-            self._port.write(self._commands[:1])
-            self._commands, self._commanded_at = self._commands[1:], now
+    def _read(self, now: float) -> list[Segment]:
+        if (connection := self._connection) is None:
+            return []
+        segments = connection.read(now)
+        if any(len(segment.microvolts) for segment in segments):
+            self._samples_at = connection.heard_at
+        elif now - self._samples_at > _SILENT_S:
+            segments = []  # It has only losses to tell of, which the clock will count.
+        if connection.starting:
+            self._started_at = now
+        if (silent_s := now - max(self._samples_at, self._started_at)) > _SILENT_S:
+            connection.revive(now, silent_s)
+        if connection.broken:
+            self._connection = None
+            self._port.drop()
+        return segments
+
+    def _sleep_s(self, flowing: bool) -> float:
+        """Each wake-up costs battery. Only the one for the end of a second has to be on time."""
+        if self._connection is None:
+            return _LONGEST_WAIT_S
+        needed_s = self._numbering.rest_of_second_s + _IN_TRANSIT_S
+        needed_s = needed_s if flowing else max(needed_s, _OVERDUE_WAIT_S)
+        return min(needed_s, self._connection.patience_s, _LONGEST_WAIT_S)
 
     def _judge_pace(self) -> None:
         pace = self._numbering.pace or 1
@@ -112,38 +119,33 @@ class Amplifier:
             )
 
     def _diagnose(self, now: float) -> str | None:
-        if not self._port.connected:
-            return _why_not_connected(self._failure)
+        if self._connection is None:
+            return _why_not_connected(self._port.failure)
         if now - self._samples_at > _SILENT_S:
-            return self._why_no_samples(now)
+            return self._why_no_samples(self._connection, now)
         if self._slow:
             return (
                 f"The amplifier is slower than the {self._inputs.rate_hz:g} samples a second "
-                "that the device is set up for. Ask for the setup to be checked."
+                f"that the device is set up for. {_CHECK_SETUP}"
             )
         if self._numbering.broken_s > _BROKEN_S:
             return "Too much of the signal is lost. Check the cable, or bring the amplifier closer."
         return None
 
-    def _why_no_samples(self, now: float) -> str:
-        if (inputs := self._decoder.other_inputs) is not None:
-            return (
-                f"The amplifier has {inputs} inputs, and the device is set up for "
-                f"{len(self._inputs.inputs)}. Ask for the setup to be checked."
-            )
-        if now - self._connected_at <= _SILENT_S:
+    def _why_no_samples(self, connection: Connection, now: float) -> str:
+        if (misfit := connection.misfit(now)) is not None:
+            return f"{misfit} {_CHECK_SETUP}"
+        if now - self._started_at <= _SILENT_S:
             return "The amplifier is starting."
-        if now - self._bytes_at <= _SILENT_S and self._decoder.stray_bytes > _STRAY_BYTES:
-            return (
-                f"The amplifier sends data that cannot be read as {self._format}. "
-                "Ask for the setup to be checked."
-            )
         return "The amplifier sends nothing. Check that it is switched on, charged and nearby."
 
 
-def _why_not_connected(failure: str | None) -> str:
-    if failure and " is busy" in failure:
+def _why_not_connected(failure: LinkError | None) -> str:
+    cause = str(failure).partition("\n")[0]
+    if isinstance(failure, WrongSetup):
+        return f"{cause} {_CHECK_SETUP}"
+    if " is busy" in cause:
         return "Another program is using the amplifier. Close it, or restart the device."
-    if failure and " may not be opened" in failure:
-        return "The device is not allowed to use the amplifier. Ask for the setup to be checked."
+    if " may not be opened" in cause:
+        return f"The device is not allowed to use the amplifier. {_CHECK_SETUP}"
     return "The amplifier is not connected. Plug it in."

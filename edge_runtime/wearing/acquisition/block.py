@@ -8,10 +8,14 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Block:
-    """Microvolts (instants × inputs). A `first` beyond the last block's end marks a gap."""
+    """Microvolts (instants × inputs). A `first` beyond the last block's end marks a gap.
+
+    A `bridged` block was not measured: it stands in for samples that were lost.
+    """
 
     first: int
     microvolts: NDArray[np.float32]
+    bridged: bool = False
 
     @property
     def end(self) -> int:

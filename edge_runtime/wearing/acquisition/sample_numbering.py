@@ -1,14 +1,18 @@
-"""Give an amplifier's samples their numbers in the run."""
+"""Give an amplifier's samples their numbers in the run, and bridge the short gaps among them."""
 
 import math
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_runtime.features.bridging import GapBridge, longest_bridge
 from edge_runtime.features.windows import second_start, whole_seconds
 from edge_runtime.wearing.acquisition.block import Block
 from firmware_bridge.amplifiers.interface import Segment
 
-_JITTER_S = 0.7  # A dongle may hold half a second, and we look ten times a second.
+_JITTER_S = 0.7  # A dongle may hold half a second, and we look three times a second.
 _CATCH_UP_S = 0.6
 _LONGEST_BACKLOG_S = 30
 _START_S = 1.5
@@ -23,11 +27,12 @@ class SampleNumbering:
     were only late. If not, the clock says how many were lost.
     """
 
-    def __init__(self, rate_hz: float, counter_span: int, began_at: float) -> None:
-        self.samples_lost = 0
+    def __init__(self, rate_hz: float, began_at: float) -> None:
+        self.samples_lost = self.samples_bridged = 0
+        self.counter_span = 1
         self.pace: float | None = None
         """Seconds of samples per second of the clock, once there are enough to tell."""
-        self._rate_hz, self._counter_span = rate_hz, counter_span
+        self._rate_hz, self._bridge = rate_hz, GapBridge(rate_hz)
         self._end, self._end_at = 0, began_at
         self._now_s = 0.0
         self._held: list[Segment] = []
@@ -39,6 +44,12 @@ class SampleNumbering:
     def broken_s(self) -> float:
         """For how long samples have come without making up one whole second."""
         return (self._end - self._whole_until) / self._rate_hz
+
+    @property
+    def rest_of_second_s(self) -> float:
+        """The length of the samples that the next decision still needs."""
+        end = second_start(whole_seconds(self._end, self._rate_hz) + 1, self._rate_hz)
+        return (end - self._end) / self._rate_hz
 
     def now_s(self, at: float) -> float:
         self._now_s = max(self._now_s, self._end / self._rate_hz + at - self._end_at)
@@ -71,13 +82,12 @@ class SampleNumbering:
             self.pace = None
         blocks = []
         for segment in self._held:
-            counted = segment.lost if segment.lost is not None else min(self._end, 1)
-            if lost := counted + unseen:
-                self.samples_lost += lost if self._end else 0
-                self._unbroken_from = self._end = self._end + lost
-                self._whole_until += max(lost - round(_COUNTED_GAP_S * self._rate_hz), 0)
-            blocks.append(Block(self._end, segment.microvolts))
-            self._advance(len(segment.microvolts))
+            if segment.lost is None and self._end:  # A gap of unknown length must not be bridged.
+                lost = max(unseen, longest_bridge(self._rate_hz) + 1)
+            else:
+                lost = unseen + (segment.lost or 0)
+            self.samples_lost += lost if self._end else 0
+            blocks += self._number(segment.microvolts, self._end + lost)
             unseen = 0
         self._held, self._held_samples, self._end_at = [], 0, at
         self._measure_pace(at)
@@ -85,20 +95,31 @@ class SampleNumbering:
 
     def _unseen(self) -> int:
         """The samples that only the clock knows to be missing."""
-        missing = max(round(self._missing_s * self._rate_hz), 0)
         if self._end == 0:
-            return missing if self._missing_s > _START_S else 0
+            # From a whole second, so that the recording's seconds are those that were decided.
+            late_s = round(self._missing_s) if self._missing_s > _START_S else 0
+            return second_start(late_s, self._rate_hz)
+        missing = max(round(self._missing_s * self._rate_hz), 0)
         if self._held[0].lost is None:
             return missing
         if self._missing_s <= _JITTER_S:
             return 0
-        return max(round(missing / self._counter_span), 1) * self._counter_span
+        return max(round(missing / self.counter_span), 1) * self.counter_span
 
-    def _advance(self, samples: int) -> None:
-        self._end += samples
+    def _number(self, microvolts: NDArray[np.float32], first: int) -> list[Block]:
+        expected, self._end = self._bridge.position, first + len(microvolts)
+        blocks = [Block(*piece) for piece in self._bridge.push(microvolts, first)]
+        if not blocks:
+            return []
+        if blocks[0].bridged:
+            self.samples_bridged += first - expected
+        elif first > expected:
+            self._unbroken_from = first
+            self._whole_until += max(first - expected - round(_COUNTED_GAP_S * self._rate_hz), 0)
         seconds = whole_seconds(self._end, self._rate_hz)
         if second_start(seconds - 1, self._rate_hz) >= self._unbroken_from:
             self._whole_until = second_start(seconds, self._rate_hz)
+        return blocks
 
     def _measure_pace(self, at: float) -> None:
         if self._marks and at - self._marks[-1][0] < 1:

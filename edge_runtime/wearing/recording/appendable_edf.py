@@ -1,7 +1,6 @@
 """One EDF+ file while it is being written."""
 
 import errno
-import math
 import os
 from itertools import chain
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 
 from edge_runtime.system.files import write_files
 from edge_runtime.wearing.diary.journal import write_all
-from edge_runtime.wearing.recording.data_records import Record
+from edge_runtime.wearing.recording.data_records import BRIDGED, GAP, Record
 from edge_runtime.wearing.recording.edf import (
     ANNOTATION_BYTES,
     COUNT_AT,
@@ -21,6 +20,7 @@ from edge_runtime.wearing.recording.edf import (
 )
 from edge_runtime.wearing.recording.folder import is_at
 
+_NOT_MEASURED = {GAP: "gap", BRIDGED: "bridged"}
 _GAPS_PER_RECORD = 3
 _SECTOR_BYTES = 512
 
@@ -97,14 +97,21 @@ class AppendableEdf:
         write_all(self._file, data)
 
     def _gaps(self, record: Record) -> list[bytes]:
-        if not record.filled.any():
+        """If there are too many for its room, one of each kind runs from the first to the last."""
+        if not record.origins.any():
             return []
-        edges = np.flatnonzero(np.diff(record.filled, prepend=False, append=False)).tolist()
-        if len(edges) > 2 * _GAPS_PER_RECORD:
-            edges = [edges[0], edges[-1]]
-        # Rounded down, since readers complain of a gap that ends after the file.
-        times_s = [math.floor(edge / self.header.rate_hz * 1e6 + 1e-3) / 1e6 for edge in edges]
-        return [
-            Annotation(self.duration_s + start_s, end_s - start_s, "gap").pack()
-            for start_s, end_s in zip(times_s[::2], times_s[1::2], strict=True)
-        ]
+        edges = {
+            text: np.flatnonzero(np.diff(record.origins == origin, prepend=False, append=False))
+            for origin, text in _NOT_MEASURED.items()
+        }
+        crowded = sum(map(len, edges.values())) > 2 * _GAPS_PER_RECORD
+        notes = []
+        for text, found in edges.items():
+            samples = found[[0, -1]] if crowded and len(found) else found
+            # Rounded down, since readers complain of a gap that ends after the file.
+            times_s = (np.floor(samples / self.header.rate_hz * 1e6 + 1e-3) / 1e6).tolist()
+            notes += [
+                Annotation(self.duration_s + start_s, end_s - start_s, text).pack()
+                for start_s, end_s in zip(times_s[::2], times_s[1::2], strict=True)
+            ]
+        return notes

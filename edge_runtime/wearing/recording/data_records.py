@@ -11,22 +11,27 @@ from edge_runtime.wearing.recording.ranges import LIMIT_UV
 
 LONGEST_FILL_S = 10
 
+MEASURED, GAP, BRIDGED = range(3)
+
 
 @dataclass(frozen=True)
 class Record:
-    """Microvolts (instants × inputs). At a `filled` instant, the last true value is held."""
+    """Microvolts (instants × inputs). `origins` says where each instant comes from.
+
+    In a GAP the last value is held. A BRIDGED instant has what the detector was given.
+    """
 
     first: int
     microvolts: NDArray[np.float32]
-    filled: NDArray[np.bool_]
+    origins: NDArray[np.int8]
 
 
 class RecordBuffer:
     def __init__(self, samples: int, inputs: int, rate_hz: float) -> None:
         self._longest_fill = LONGEST_FILL_S * rate_hz
         self._values = np.zeros((samples, inputs), np.float32)
-        self._filled = np.zeros(samples, bool)
-        self._count = 0
+        self._origins = np.zeros(samples, np.int8)
+        self._count = self.end = 0
         self._position: int | None = None
 
     def push(self, block: Block) -> Iterator[Record]:
@@ -40,10 +45,12 @@ class RecordBuffer:
             self._position = block.first
         values = block.microvolts
         usable = np.abs(values) <= LIMIT_UV  # False for NaN too.
+        origins = np.full(len(values), BRIDGED if block.bridged else MEASURED, np.int8)
         if not usable.all():
+            origins[~usable.all(axis=1)] = GAP
             rows = np.maximum.accumulate(usable * np.arange(1, len(values) + 1)[:, None])
             values = np.take_along_axis(np.vstack([self._last(), values]), rows, axis=0)
-        yield from self._take(values, np.asarray(~usable.all(axis=1)))
+        yield from self._take(values, origins)
 
     def flush(self) -> Iterator[Record]:
         """Fill the record that has been begun. The next block then starts a new one."""
@@ -54,15 +61,16 @@ class RecordBuffer:
         return np.array(self._values[self._count - 1])
 
     def _fill(self, count: int) -> Iterator[Record]:
-        return self._take(np.tile(self._last(), (count, 1)), np.ones(count, bool))
+        return self._take(np.tile(self._last(), (count, 1)), np.full(count, GAP, np.int8))
 
-    def _take(self, values: NDArray[np.float32], filled: NDArray[np.bool_]) -> Iterator[Record]:
+    def _take(self, values: NDArray[np.float32], origins: NDArray[np.int8]) -> Iterator[Record]:
         size = len(self._values)
         while count := min(size - self._count, len(values)):
             assert self._position is not None
             rows = slice(self._count, self._count + count)
-            self._values[rows], self._filled[rows] = values[:count], filled[:count]
-            values, filled = values[count:], filled[count:]
+            self._values[rows], self._origins[rows] = values[:count], origins[:count]
+            values, origins = values[count:], origins[count:]
             self._count, self._position = rows.stop % size, self._position + count
+            self.end = self._position - self._count + size
             if not self._count:
-                yield Record(self._position - size, self._values.copy(), self._filled.copy())
+                yield Record(self._position - size, self._values.copy(), self._origins.copy())

@@ -23,6 +23,7 @@ _QUEUE_BYTES = 4 * 2**20
 _BLOCK_OVERHEAD_BYTES = 256
 _RETRY_S = (1, 30)
 _HEALTHY_S = 60
+_LOOK_EVERY_S = 1.5  # For notes and silences. While samples come, they wake the thread first.
 _SLOW = "Some EEG is not being recorded, because the storage is too slow."
 
 log = logging.getLogger("ictalink")
@@ -76,9 +77,11 @@ class Recorder:
             if self._queued_bytes >= _QUEUE_BYTES:
                 self._overflowed = self._heard
                 return
-            self._blocks.append(Block(int(block.first), np.array(block.microvolts, np.float32)))
-            self._queued_bytes += self._blocks[-1].microvolts.nbytes + _BLOCK_OVERHEAD_BYTES
-        self._wake.set()
+            copy = np.array(block.microvolts, np.float32)
+            self._blocks.append(Block(int(block.first), copy, block.bridged))
+            self._queued_bytes += copy.nbytes + _BLOCK_OVERHEAD_BYTES
+        if block.end >= self._writer.record_end:  # Before that, there is nothing to save.
+            self._wake.set()
 
     def close(self) -> None:
         self._closing.set()
@@ -107,7 +110,7 @@ class Recorder:
     def _work(self) -> None:
         last = False
         while not last:
-            self._wake.wait(1)
+            self._wake.wait(_LOOK_EVERY_S)
             self._wake.clear()
             last = self._closing.is_set()
             before = self._writer.file

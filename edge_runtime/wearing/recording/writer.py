@@ -34,6 +34,11 @@ class Writer:
         self._record_buffer = RecordBuffer(self._shape[0], len(inputs), rate_hz)
         self._ranges = Ranges(len(inputs))
 
+    @property
+    def record_end(self) -> int:
+        """The number of the sample after the record that is being filled. Any thread may ask."""
+        return self._record_buffer.end
+
     def write(self, blocks: Iterable[Block], *, silent: bool) -> None:
         """With `silent`, no more samples are expected, and so nothing waits for them."""
         for block in blocks:

@@ -2,9 +2,15 @@
 
 import logging
 
-from firmware_bridge.amplifiers.cyton.decoder import BOARD_INPUTS, DAISY_INPUTS, CytonDecoder
+from firmware_bridge.amplifiers.cyton.decoder import (
+    BOARD_INPUTS,
+    DAISY_INPUTS,
+    RAIL_UV,
+    CytonDecoder,
+)
 from firmware_bridge.amplifiers.cyton.emulator import CytonBoard
 from firmware_bridge.amplifiers.interface import AmplifierFormat
+from firmware_bridge.amplifiers.serial_connection import over_serial
 from firmware_bridge.errors import InputError
 
 PACKET_RATE_HZ = 250
@@ -38,4 +44,11 @@ def _sample_rate(path: str, rate_hz: float, inputs: int) -> float:
     return rate_hz
 
 
-FORMAT = AmplifierFormat(CytonDecoder, CytonBoard, _sample_rate, (PACKET_RATE_HZ, BOARD_INPUTS))
+FORMAT = AmplifierFormat(
+    over_serial(CytonDecoder),
+    CytonBoard,
+    sample_rate=_sample_rate,
+    rail_uv=lambda name, layout: RAIL_UV,
+    settings={},
+    standard=(PACKET_RATE_HZ, BOARD_INPUTS),
+)

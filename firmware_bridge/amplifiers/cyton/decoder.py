@@ -5,34 +5,61 @@ next make one sample, as in BrainFlow.
 """
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, PacketFinder
-from firmware_bridge.amplifiers.interface import Decoder, Segment
+from firmware_bridge.amplifiers.interface import Layout, Segment
+from firmware_bridge.amplifiers.serial_connection import Command, Decoder
 
 BOARD_INPUTS, DAISY_INPUTS = 8, 16
 RAIL_UV = 4.5e6 / 24  # The converter's reference, over the default gain.
 FULL_SCALE = 2**23 - 1
 STEP_UV = RAIL_UV / FULL_SCALE
+INPUT_LETTERS = b"12345678QWERTYUI"
+"""These name the inputs in a channel setting. In lower case, each turns its input off."""
 
 # The second is the dongle's own, when the board is off.
 _END_OF_REPLY = re.compile(rb"\$\$\$|failed to poll host")
+_REFUSAL = re.compile(rb"too few chars|too many chars|not X|multi byte message|at once")
 _REPLY_BYTES = 64
+_RESET_S, _ANSWER_S = 1.5, 0.4
 _JUDGED_PACKETS = 128
 
 
-class CytonDecoder(Decoder):
-    """Gives the inputs numbered `used`, of a map that lists `listed`. More than 8 need a Daisy."""
+def step_uv(layout: Layout) -> float:
+    """The board gives its P pin less its N pin, and the electrodes go on the N pins."""
+    return layout.gain(STEP_UV, invert=True)
 
-    def __init__(self, listed: int, used: Sequence[int]) -> None:
-        self._daisy, self._used = listed > BOARD_INPUTS, list(used)
-        self.rail_uv = RAIL_UV
-        # Stop, choose the inputs, restore gain 24, begin. A Daisy is on until it is turned off.
-        self.start_commands = b"sCdb" if self._daisy else b"scdb"
-        self.stop_commands = b"s"
+
+def _start_commands(layout: Layout, daisy: bool) -> tuple[Command, ...]:
+    """Stop, reset, choose the inputs, restore gain 24 and the common reference, and begin.
+
+    An unused input is turned off, or its noise would reach the others through the BIAS electrode.
+    A paired one is taken off SRB2, which would join its second electrode to all the others'.
+    """
+    unused = [n for n in range(DAISY_INPUTS if daisy else BOARD_INPUTS) if n not in layout.used]
+    return (
+        Command(b"s"),
+        Command(b"v", _RESET_S),
+        Command(b"C", _ANSWER_S) if daisy else Command(b"c"),
+        Command(b"d", _ANSWER_S),
+        *(Command(b"x%c060100X" % INPUT_LETTERS[n], _ANSWER_S) for n in layout.paired),
+        *([Command(bytes(INPUT_LETTERS.lower()[n] for n in unused))] if unused else []),
+        Command(b"b"),
+    )
+
+
+class CytonDecoder(Decoder):
+    """A map that lists more than 8 inputs needs a Daisy."""
+
+    name, stop_commands = "cyton", b"s"
+
+    def __init__(self, layout: Layout) -> None:
+        self._daisy, self._used = layout.listed > BOARD_INPUTS, list(layout.used)
+        self._step_uv = step_uv(layout)
+        self.start_commands = _start_commands(layout, self._daisy)
         self.counter_span = COUNTER_SPAN // (2 if self._daisy else 1)
         self._finder = PacketFinder()
         self._text = self._even = b""
@@ -86,7 +113,7 @@ class CytonDecoder(Decoder):
         counts = words.view(">i4")[..., 0] >> 8
         if not self._daisy:
             self._look_for_a_daisy(counts)
-        return np.asarray(counts[:, self._used] * STEP_UV, np.float32)
+        return np.asarray(counts[:, self._used] * self._step_uv, np.float32)
 
     def _look_for_a_daisy(self, counts: NDArray[np.int32]) -> None:
         """No packet says that it is a Daisy's. But then it is far more like the last but one."""
@@ -104,5 +131,7 @@ class CytonDecoder(Decoder):
             # A board that talks is not streaming, and will count from 0 again.
             self._counter = self._next_sample = None
             self.stray_bytes = len(rest)
-            if self._daisy and reply.endswith((b"attach!8", b"16")):
+            self.replies += 1
+            self.refused |= bool(_REFUSAL.search(reply))
+            if self._daisy and reply.endswith((b"attach!8", b"16")) and b"set for" not in reply:
                 self.other_inputs = None if reply.endswith(b"16") else BOARD_INPUTS

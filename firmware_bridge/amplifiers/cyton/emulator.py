@@ -3,9 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.cyton.decoder import BOARD_INPUTS, DAISY_INPUTS, FULL_SCALE, STEP_UV
+from firmware_bridge.amplifiers.cyton.decoder import (
+    BOARD_INPUTS,
+    DAISY_INPUTS,
+    FULL_SCALE,
+    INPUT_LETTERS,
+    STEP_UV,
+    step_uv,
+)
 from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, PACKET_BYTES, START, STOP
-from firmware_bridge.amplifiers.interface import EmulatedBoard
+from firmware_bridge.amplifiers.interface import EmulatedBoard, Layout
+
+_LETTERS = INPUT_LETTERS.decode()
+_SETTING_LENGTH = 9
 
 
 def encode(microvolts: NDArray[np.float32], counter: int) -> bytes:
@@ -21,10 +31,16 @@ def encode(microvolts: NDArray[np.float32], counter: int) -> bytes:
 
 
 class CytonBoard(EmulatedBoard):
-    """Answers v, b, s, d, c and C as firmware 3 does, and passes over other commands."""
+    """Obeys v, b, s, d, c, C, x…X and "input off" as firmware 3 does, and passes over the rest.
 
-    def __init__(self, inputs: int) -> None:
-        self._has_daisy = self._daisy_on = inputs > BOARD_INPUTS
+    It is wired as its map says. So paired inputs that are left on SRB2 do not give their EEG.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._has_daisy = self._daisy_on = layout.listed > BOARD_INPUTS
+        self._paired, self._sign = set(layout.paired), step_uv(layout) / STEP_UV
+        self._off, self._apart = set[int](), set[int]()
+        self._setting = ""
         self._streaming = False
         self._counter = 0
 
@@ -37,7 +53,8 @@ class CytonBoard(EmulatedBoard):
 
     def encode(self, microvolts: NDArray[np.float32]) -> bytes:
         width = DAISY_INPUTS if self._has_daisy else BOARD_INPUTS
-        values = np.pad(microvolts, ((0, 0), (0, width - microvolts.shape[1])))
+        values = np.pad(microvolts * self._sign, ((0, 0), (0, width - microvolts.shape[1])))
+        values[:, [n for n in self._off | (self._paired - self._apart) if n < width]] = 0
         if self._daisy_on:
             self._counter += self._counter % 2
         elif self._has_daisy:
@@ -47,6 +64,12 @@ class CytonBoard(EmulatedBoard):
         return packets
 
     def _obey(self, command: str) -> str:
+        if self._setting or command == "x":
+            return self._set_channel(command)
+        if command in "vd":
+            self._off, self._apart = set(), set()
+        if (turned_off := _LETTERS.lower().find(command)) >= 0:
+            self._off.add(turned_off)
         was_on = self._daisy_on
         match command:
             case "b":
@@ -67,6 +90,19 @@ class CytonBoard(EmulatedBoard):
             case "C":
                 return "no daisy to attach!8$$$"
         return ""
+
+    def _set_channel(self, character: str) -> str:
+        setting = self._setting = self._setting + character
+        if character != "X" and len(setting) < _SETTING_LENGTH:
+            return ""
+        self._setting, number = "", _LETTERS.find(setting[1])
+        if len(setting) < _SETTING_LENGTH or character != "X" or number < 0:
+            reply = "Failure: too few chars" if character == "X" else "Failure: 9th char not X"
+        else:
+            (self._off.add if setting[2] == "1" else self._off.discard)(number)
+            (self._apart.add if setting[6] == "0" else self._apart.discard)(number)
+            reply = f"Success: Channel set for {number + 1}"
+        return "" if self._streaming else f"{reply}$$$"
 
     def _greeting(self) -> str:
         chips = ["Board", "Daisy"] if self._has_daisy else ["Board"]

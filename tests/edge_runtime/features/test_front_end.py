@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge_runtime.features import SignalFormat
+from edge_runtime.features.bridging import longest_bridge
 from edge_runtime.features.front_end import FrontEnd, FrontEndSpec
 from edge_runtime.features.montage import Montage
 from edge_runtime.features.spectra import Bands, BandStft, Fft
@@ -43,6 +44,7 @@ def test_chunking_never_changes_a_result(transform, rate_hz, cuts):
 
 @given(transforms, rates, st.integers(0, 1500), st.integers(1, 600))
 def test_no_window_joins_samples_across_a_gap(transform, rate_hz, start, length):
+    length += longest_bridge(rate_hz)
     samples, results = noise(3500), []
     for before_gap in (samples[:start], -samples[:start][::-1]):
         broken = front_end(transform, rate_hz)

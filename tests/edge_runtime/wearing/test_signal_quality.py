@@ -40,8 +40,8 @@ def played(path, inputs):
         (0 * TIME - RAIL_UV, RAIL_UV, "railed"),
         (0 * TIME + 3276.7, None, "railed"),
         (np.clip(3000 * np.sin(9 * TIME), -800, 800), None, "railed"),
-        (20 * NOISE + 150 * np.sin(2 * np.pi * 50 * TIME), RAIL_UV, "noisy"),
-        (20 * NOISE + 150 * np.sin(2 * np.pi * 60 * TIME), None, "noisy"),
+        (20 * NOISE + 5000 * np.sin(2 * np.pi * 50 * TIME), RAIL_UV, "noisy"),
+        (10 * NOISE + 3000 * TIME, RAIL_UV, "noisy"),
         (250 * NOISE, None, "noisy"),
         (9000 * np.sin(11 * TIME), RAIL_UV, "noisy"),
     ],
@@ -49,6 +49,34 @@ def played(path, inputs):
 def test_a_flaw_shows_after_three_seconds_and_clears_after_three(signal, rail_uv, flaw):
     seen = flaws_by_second(beside_eeg(signal, 20 * NOISE), rail_uv=rail_uv)
     assert seen == [{}] * 2 + [{"T7": flaw}] * 10 + [{}] * 8
+
+
+@pytest.mark.parametrize("hz", [50, 60])
+def test_hum_is_advice_and_no_flaw(hz):
+    signal = beside_eeg(20 * NOISE + 400 * np.sin(2 * np.pi * hz * TIME), *[20 * NOISE] * 4)
+    quality, seen = Quality(TWO, RAIL_UV), []
+    for first in range(0, len(signal), 250):
+        quality.push(Block(first, signal[first : first + 250].astype(np.float32)))
+        seen.append(quality.humming)
+        assert not quality.flaws
+    assert seen == [()] * 2 + [("T7",)] * 39 + [()] * 9
+
+
+def test_muscle_on_every_electrode_is_no_flaw():
+    assert not any(flaws_by_second(np.stack([400 * NOISE, 300 * NOISE[::-1]], axis=1)))
+
+
+@pytest.mark.slow
+def test_no_real_seizure_is_taken_for_noise(real_data):
+    paths = [
+        *real_data.glob("chbmit-seizures/chb0[79]/*.edf"),
+        *real_data.glob("siena-s*/**/*.edf"),
+    ]
+    assert len(paths) > 25
+    for path in paths:
+        inputs = own_map(open_signal_file(path), "csv")
+        for flaws in flaws_by_second(played(path, inputs)[:, inputs.used], inputs):
+            assert set(flaws.values()) <= {"flat"}, path  # A few recorders stuck at their limit.
 
 
 def test_a_flaw_that_comes_and_goes_does_not_flicker():

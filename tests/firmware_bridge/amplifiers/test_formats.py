@@ -8,6 +8,11 @@ from hypothesis import strategies as st
 from firmware_bridge.amplifiers.csv import CsvBoard, CsvDecoder
 from firmware_bridge.amplifiers.cyton.decoder import STEP_UV, CytonDecoder
 from firmware_bridge.amplifiers.cyton.emulator import encode
+from firmware_bridge.amplifiers.interface import Layout
+
+
+def layout(inputs, **settings):
+    return Layout(250, inputs, tuple(range(inputs)), settings=settings)
 
 
 def packet(counter, counts, stop=0xC0):
@@ -28,7 +33,7 @@ def decoded(decoder, data, size=10**6):
 
 
 def counts_of(data, inputs=8, size=10**6):
-    rows = decoded(CytonDecoder(inputs, range(inputs)), data, size)
+    rows = decoded(CytonDecoder(layout(inputs, invert=False)), data, size)
     return {number: [round(uv / STEP_UV) for uv in row] for number, row in rows.items()}
 
 
@@ -39,11 +44,11 @@ def treacherous(packets, seed=0):
     return (rng.choice([-0x40, 0], (packets, 8)) * 65536 + parts[0] * 256 + parts[1]).tolist()
 
 
-def test_a_count_is_the_documented_microvolts_with_any_stop_byte():
+def test_a_count_is_the_documented_microvolts_in_the_clinical_sign_with_any_stop_byte():
     counts = [0, 1, -1, 2**23 - 1, -(2**23), 44739, -44739, 256]
     data = b"".join(packet(250 + n, counts, 0xC0 + n) for n in range(16))
-    rows = decoded(CytonDecoder(8, range(8)), data)
-    expected = [count * 4.5 / 24 / (2**23 - 1) * 1e6 for count in counts]
+    rows = decoded(CytonDecoder(layout(8)), data)
+    expected = [-count * 4.5 / 24 / (2**23 - 1) * 1e6 for count in counts]
     assert list(rows) == list(range(16))
     np.testing.assert_allclose(list(rows.values()), [expected] * 16, rtol=1e-6)
 
@@ -97,13 +102,13 @@ def test_a_wrong_or_repeated_counter_moves_no_later_sample():
 
 
 def test_a_daisy_is_never_read_as_eight_inputs():
-    decoder = CytonDecoder(8, range(8))
+    decoder = CytonDecoder(layout(8))
     data = b"".join(packet(n, [n + 5000 * (n % 2)] * 8) for n in range(200))
     assert (decoded(decoder, data), decoder.other_inputs) == ({}, 16)
 
 
 def test_a_board_that_says_it_has_no_daisy_is_not_read_as_one():
-    decoder, data = CytonDecoder(9, range(9)), b"".join(packet(n, [1] * 8) for n in range(20))
+    decoder, data = CytonDecoder(layout(9)), b"".join(packet(n, [1] * 8) for n in range(20))
     assert (decoded(decoder, b"no daisy to attach!8$$$" + data, 5), decoder.other_inputs) == ({}, 8)
     assert len(decoded(decoder, b"daisy attached16$$$" + data, 5)) == 10
 
@@ -117,7 +122,7 @@ def test_a_board_that_says_it_has_no_daisy_is_not_read_as_one():
 )
 @pytest.mark.parametrize("size", [1, 1000])
 def test_csv_is_read_in_every_usual_spelling(line, size):
-    rows = decoded(CsvDecoder(3, range(3)), b"F7,T7,P7\r\n" + line * 3, size)
+    rows = decoded(CsvDecoder(layout(3)), b"F7,T7,P7\r\n" + line * 3, size)
     assert rows == {n: [1.5, -2, 30] for n in range(3)}
 
 
@@ -127,34 +132,56 @@ def test_csv_is_read_in_every_usual_spelling(line, size):
     ids=lambda bad: repr(bad[:9]),
 )
 def test_a_bad_line_is_one_lost_sample(bad):
-    rows = decoded(CsvDecoder(3, range(3)), b"0,0,0\n" + bad + b"\n2,2,2\n", 999)
+    rows = decoded(CsvDecoder(layout(3)), b"0,0,0\n" + bad + b"\n2,2,2\n", 999)
     assert rows == {0: [0, 0, 0], 2: [2, 2, 2]}
 
 
 def test_two_lines_that_ran_together_are_two_lost_samples():
-    assert list(decoded(CsvDecoder(3, range(3)), b"0,0,0\n1,1,12,2,2\n3,3,3\n")) == [0, 3]
+    assert list(decoded(CsvDecoder(layout(3)), b"0,0,0\n1,1,12,2,2\n3,3,3\n")) == [0, 3]
 
 
 def test_a_first_line_that_was_already_under_way_is_dropped():
-    (segment,) = CsvDecoder(2, range(2)).feed(b"3.5,1\n-123.5,2\n")
+    (segment,) = CsvDecoder(layout(2)).feed(b"3.5,1\n-123.5,2\n")
     assert segment.microvolts.tolist() == [[-123.5, 2]]
 
 
 def test_an_unused_column_may_hold_anything():
-    assert decoded(CsvDecoder(3, [1]), b"12:00:01,7,nan\n") == {0: [7]}
+    assert decoded(CsvDecoder(Layout(250, 3, (1,))), b"12:00:01,7,nan\n") == {0: [7]}
 
 
 def test_csv_with_another_number_of_columns_gives_no_samples():
-    decoder = CsvDecoder(3, range(3))
-    assert (decoded(decoder, CsvBoard().encode(np.ones((20, 4)))), decoder.other_inputs) == ({}, 4)
+    decoder = CsvDecoder(layout(3))
+    assert (
+        decoded(decoder, CsvBoard(layout(4)).encode(np.ones((20, 4)))),
+        decoder.other_inputs,
+    ) == ({}, 4)
 
 
 @pytest.mark.parametrize("kind", [CytonDecoder, CsvDecoder])
 def test_junk_gives_no_samples_and_is_not_kept(kind):
-    decoder, rng = kind(8, range(8)), np.random.default_rng(0)
+    decoder, rng = kind(layout(8)), np.random.default_rng(0)
     junk = [rng.bytes(20000), b"7" * 20000, b"\xa0" * 500, b"\xa0\xc0" * 500]
     tracemalloc.start()
     segments = [s for chunk in junk for _ in range(15) for s in decoder.feed(chunk)]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert not segments and peak < 200_000
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [
+        {"counter_column": 0},
+        {"time_column": 0, "time_unit_s": 0.001},
+        {"counter_column": 0, "time_column": 2},
+    ],
+)
+def test_dropped_lines_are_found_from_a_counter_or_a_time_and_counts_are_scaled(clock):
+    columns = Layout(250, 3, (1,), settings={"scale_uv": 0.5, "invert": True}, **clock)
+    values = np.arange(1000, dtype=np.float32)[:, None].repeat(3, axis=1)
+    lines = CsvBoard(columns).encode(values).splitlines(keepends=True)
+    assert lines[7].split(b",")[1] == b"-14.000"
+    kept = [n for n in range(1000) if n not in (300, 400, 401, *range(600, 640))]
+    lines[500] = b"garbled\n"
+    rows = decoded(CsvDecoder(columns), b"".join(lines[n] for n in kept), 777)
+    assert rows == {n: [n] for n in kept if n != 500}

@@ -9,6 +9,7 @@ import pytest
 from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.input_map import InputMap, read_map
 from firmware_bridge.amplifiers.cyton.emulator import CytonBoard
+from hil_tests.targets.amplifier.impairments import Impaired, Impairments
 from hil_tests.targets.amplifier.mixing import mixing
 from hil_tests.targets.amplifier.playlist import Playlist
 from ictalink import InputError, amplifier
@@ -72,7 +73,7 @@ def test_brainflow_reads_the_recording_from_our_cyton(tmp_path, board_id, inputs
     with playing(edf, "--format", "cyton", "--map", layout, "--speed", 10, "--loop") as process:
         client = [sys.executable, "-c", BRAINFLOW, process.port, str(board_id), out]
         subprocess.run(client, check=True, timeout=60)
-    np.testing.assert_allclose(np.load(out), waves(rate_hz, inputs)[:500], atol=0.07)
+    np.testing.assert_allclose(np.load(out), -waves(rate_hz, inputs)[:500], atol=0.07)
 
 
 @pytest.mark.parametrize("format", ["cyton", "csv"])
@@ -95,6 +96,22 @@ def test_another_rate_is_played_without_a_delay(tmp_path, rate_hz):
     np.testing.assert_allclose(played[40:-40], waves(rate_hz, 3, seconds=12)[40:-40], atol=0.5)
 
 
+@pytest.mark.parametrize("burst", [1, 20])
+def test_loss_hum_and_offsets_are_as_asked_for_any_chunks(burst):
+    asked = Impairments(loss=0.01, burst=burst, hum_uv=100, hum_hz=60, offset_mv=50)
+    clean, impaired = np.zeros((400_000, 3), np.float32), Impaired(asked, 250, 3)
+    played = np.concatenate([impaired(chunk) for chunk in np.array_split(clean, 977)])
+    np.testing.assert_array_equal(played, Impaired(asked, 250, 3)(clean))
+    lost = np.isnan(played[:, 0])
+    assert lost.mean() == pytest.approx(0.01, rel=0.2)
+    assert set(np.diff(np.flatnonzero(np.diff(lost)))[::2]) == {burst}
+    hum, offsets = (
+        np.nanstd(played.astype(float), axis=0),
+        np.abs(np.nanmean(played, axis=0, dtype=float)),
+    )
+    assert 50 < hum.min() < hum.max() < 150 and 10_000 < offsets.max() < 50_000
+
+
 def test_electrodes_are_solved_from_bipolar_channels():
     labels, channels = ["F7-T7", "T7-P7", "P7-O1", "F8-T8"], np.array([1, 20, 300, 4000])
     f7, t3, o1, far = mixing(["F7", "T3", "O1", "F7-O1"], labels) @ channels
@@ -104,10 +121,13 @@ def test_electrodes_are_solved_from_bipolar_channels():
 
 
 def test_the_cyton_answers_as_openbci_documents():
-    plain, daisy = CytonBoard(8), CytonBoard(16)
+    plain, daisy = (CytonBoard(InputMap(250, NAMES[:count]).layout) for count in (8, 16))
     assert plain.answer(b"cCd") == b"no daisy to attach!8$$$updating channel settings to default$$$"
     assert daisy.answer(b"CcC") == b"16$$$daisy removed$$$daisy attached16$$$"
     assert b"Daisy" in daisy.answer(b"v") and b"Daisy" not in plain.answer(b"v")
+    assert (
+        plain.answer(b"x3060100Xx30X") == b"Success: Channel set for 3$$$Failure: too few chars$$$"
+    )
     assert not plain.streams(99)
     assert (plain.answer(b"bd"), plain.streams(0)) == (b"", True)
     assert (plain.answer(b"s"), plain.streams(0)) == (b"", False)
@@ -118,8 +138,9 @@ def test_bad_input_is_refused_and_no_file_is_replaced(tmp_path):
     recording(tmp_path / "data/b", 250, 2)
     (tmp_path / "map").write_text(InputMap(250, ("E0", "CZ")).to_toml())
     for data, options, cause in (
-        (edf, {"format": "edf"}, "Choose cyton or csv"),
+        (edf, {"format": "edf"}, "Choose from cyton, csv"),
         (edf, {"map": tmp_path / "map"}, "cannot give CZ"),
+        (edf, {"format": "brainflow"}, "no emulator"),
         (edf, {"symlink": edf}, "would be lost"),
         (edf, {"symlink": tmp_path / "no/port"}, "cannot write"),
         (tmp_path / "data", {}, "--patient"),

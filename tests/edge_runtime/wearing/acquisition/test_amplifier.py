@@ -45,7 +45,11 @@ class Bench:
 
     def samples(self, count):
         first, values = self.source, self.take(count)
-        return encode(values, first) if self.format == "cyton" else CsvBoard().encode(values)
+        return (
+            encode(-values, first)
+            if self.format == "cyton"
+            else CsvBoard(TWO.layout).encode(values)
+        )
 
     def tick(self, data=b""):
         self.clock_s += 0.1
@@ -128,12 +132,56 @@ def test_an_outage_is_a_gap_of_its_own_length(bench, outage_s):
 def test_losses_that_leave_no_second_whole_are_counted_and_are_a_problem(bench):
     amplifier = bench.start()
     for _ in range(14):
-        bench.stream(0.5)
-        bench.source += 1
+        bench.stream(0.4)
+        bench.tick()
+        bench.source += 26
     assert "Too much of the signal is lost" in amplifier.problem
     bench.stream(2)
     numbers, sent = bench.received()
-    assert (numbers, amplifier.samples_lost, amplifier.problem) == (sent, 14, None)
+    assert (numbers, amplifier.samples_lost, amplifier.problem) == (sent, 14 * 26, None)
+
+
+@pytest.mark.parametrize("format", ["cyton"])
+def test_short_losses_are_bridged_counted_and_no_problem(bench):
+    amplifier = bench.start()
+    for lost in [1, 20, 2, 25] * 4:
+        bench.stream(0.5)
+        bench.source += lost
+        assert amplifier.problem is None
+    bench.stream(1)
+    numbers, values = bench.received()
+    assert numbers == list(range(bench.source)) and values == pytest.approx(numbers, abs=5)
+    bridged = sum(len(block.microvolts) for block in bench.blocks if block.bridged)
+    assert amplifier.samples_lost == amplifier.samples_bridged == bridged == 4 * 48
+
+
+@pytest.mark.parametrize("format", ["cyton"])
+def test_a_cyton_is_reset_and_its_paired_inputs_are_taken_off_the_common_reference(bench):
+    inputs = InputMap(250, ("F7-T7", "", "T8", "T7-P7"))
+    board, heard, amplifier = CytonBoard(inputs.layout), b"", bench.start(inputs)
+    board.answer(b"4b")  # Another program has left it streaming, with an input turned off.
+    for tick in range(60):
+        heard += (commands := bench.commands())
+        if commands.startswith(b"x4") and heard.count(b"x4") == 1:
+            commands = b"x406X"  # The radio lost some of it.
+        reply = board.answer(commands)
+        bench.tick(
+            reply + (board.encode(np.full((25, 4), 50)) if tick and board.streams(0) else b"")
+        )
+    settings = b"svcdx1060100Xx4060100X"
+    assert heard == 2 * settings + b"25678b" and amplifier.problem is None
+    np.testing.assert_allclose(bench.blocks[-1].microvolts, 50, atol=0.03)
+
+
+@pytest.mark.parametrize("format", ["csv"])
+def test_it_sleeps_until_the_second_is_due_but_never_until_the_port_is_full(bench):
+    amplifier, waits_s = bench.start(), []
+    for _ in range(10):
+        bench.stream(0.1)
+        waits_s.append(round(amplifier.wait_s, 2))
+    assert waits_s[5:] == [0.36, 0.33, 0.23, 0.13, 0.36]
+    bench.stream(0.1, per_tick=200)
+    assert amplifier.wait_s < 0.15
 
 
 @pytest.mark.parametrize("format", ["csv"])
@@ -205,12 +253,12 @@ def test_a_cyton_is_started_again_after_a_power_cycle_with_its_daisy_off(bench):
         assert amplifier.problem is None
 
     amplifier = bench.start()
-    run(CytonBoard(16))
+    run(CytonBoard(InputMap(125, (*TWO.inputs, *[""] * 14)).layout))
     for _ in range(50):
         failure = b"Failure: Communications timeout - Device failed to poll host"
         bench.tick(failure if bench.commands() else b"")
     assert "sends nothing" in amplifier.problem
-    run(CytonBoard(16))
+    run(CytonBoard(InputMap(125, (*TWO.inputs, *[""] * 14)).layout))
     assert bench.received()[1] == sorted(2 * list(range(bench.source)))
     assert 5 < amplifier.samples_lost / 250 < 8
 
