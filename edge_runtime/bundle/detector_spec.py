@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import TypeVar
 
 from edge_runtime.bundle.alarm_rule import AlarmRule
+from edge_runtime.bundle.false_alarms import FalseAlarms
 from edge_runtime.features.front_end import FrontEndSpec, Scaling
 from edge_runtime.system.archive import pack_array, unpack_array
 from edge_runtime.system.formats import optional, stored
@@ -33,6 +34,9 @@ class DetectorManifest:
     training: Provenance
     preictal_s: int = optional(0)
     """Of a three-class model: the span before an onset that its second output has learnt."""
+    false_alarms: FalseAlarms | None = optional(None)  # noqa: RUF009
+    tuned_on: tuple[str, ...] = optional(())
+    """The fingerprints of the recordings on which `tune` set the rule."""
 
     def extended(self, kind: Callable[..., M], **own: object) -> M:
         """These fields in a subclass, which has its `own` beside them."""

@@ -121,7 +121,7 @@ def select_records(
 
 
 def trained_on(recordings: Sequence[Recording], spec: DetectorSpec) -> list[str]:
-    fingerprints = set(spec.training.records.values())
+    fingerprints = {*spec.training.records.values(), *spec.tuned_on}
     files = {r.name: r.file.select(spec.front_end.channels, way_out="") for r in recordings}
     return [name for name, file in files.items() if file.fingerprint() in fingerprints]
 

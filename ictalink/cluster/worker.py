@@ -17,14 +17,19 @@ from edge_runtime import CheckError
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.engines import choose_engine
-from hil_tests.replay.reference import decide_on_host
-from hil_tests.replay.selection import warn_of_a_poor_signal
+from ictalink.offline.decisions import decide
 from ictalink_train.data.records import Recording
 from ictalink_train.evaluation.results import FoldModel, FoldResult
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.splits import Split
 
-_SOURCES = ("edge_runtime", "ictalink_train", "ictalink_quantize", "ictalink/cluster")
+_SOURCES = (
+    "edge_runtime",
+    "ictalink_train",
+    "ictalink_quantize",
+    "ictalink/cluster",
+    "ictalink/offline",
+)
 _LIBRARIES = ("numpy", "torch", "brevitas", "scikit-learn", "timescoring")
 
 # torch's random generator belongs to the process, so a worker's threads must take turns.
@@ -105,10 +110,8 @@ def run_fold(split: Split, settings: Settings) -> bytes:
             sha256, tflite_bytes = file.sha256, len(file.bundle.tflite)
             model = LoadedModel(file, choose_engine())
             for number, recording in enumerate(test):
-                warn_of_a_poor_signal(recording.file, spec)
-                decisions = decide_on_host(recording.file, model)
-                probabilities[number][:] = [decision.probability for decision in decisions]
-                alarms[number][:] = [decision.alarm for decision in decisions]
+                decided = decide(recording.file, model)
+                probabilities[number], alarms[number] = decided.probabilities, decided.alarm_on
     made = FoldModel(channels, spec.rule, sha256, tflite_bytes, tuple(warnings))
     return FoldResult(made, tuple(probabilities), tuple(alarms)).pack()
 

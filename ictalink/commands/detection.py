@@ -1,12 +1,10 @@
 """The commands that run a bundle on this machine, with no device."""
 
 import logging
-import math
 from json import dumps
 from pathlib import Path
 from typing import Annotated
 
-from firmware_bridge.errors import InputError
 from ictalink.benchmark.results import Benchmark, console_text
 from ictalink.commands import options
 from ictalink.commands.options import out_file, whole_number
@@ -21,6 +19,9 @@ def detect(
     *,
     bundle: Annotated[StrPath, Option("the bundle to run")],
     out: Annotated[StrPath, out_file("EVENTS.tsv", "BIDS events file to write")],
+    probabilities: Annotated[
+        StrPath | None, out_file("FILE", "also write each second's probability and alarm, as TSV")
+    ] = None,
     rate: options.Rate = None,
     engine: options.Engine = "auto",
 ) -> list[tuple[float, float]]:
@@ -29,32 +30,24 @@ def detect(
     Returns each alarm's start and end in seconds.
     """
     from edge_runtime.bundle.file import BundleFile
-    from edge_runtime.detection.alarm import alarm_spans
     from edge_runtime.detection.detector import LoadedModel
     from edge_runtime.detection.engines import choose_engine
-    from edge_runtime.system.files import require_writable, write_files
-    from hil_tests.replay.reference import follow_device
-    from hil_tests.replay.selection import warn_of_a_poor_signal
-    from ictalink_train.data.discovery import holds_signals_or_labels
-    from ictalink_train.data.labels.bids import alarm_events, format_events, labels_path
+    from edge_runtime.system.files import write_files
+    from ictalink.offline.decisions import decide, require_room
+    from ictalink_train.data.labels.bids import format_events, labels_path
     from ictalink_train.data.signals.signal_file import open_signal_file
 
     file = BundleFile.read(Path(bundle))
     spec = file.bundle.spec
     way_out = "Train a model on the channels that it has, with --channels."
     source = open_signal_file(Path(edf), rate).select(spec.front_end.channels, way_out=way_out)
-    require_writable(Path(out), inputs=(Path(edf), Path(bundle), labels_path(Path(edf))))
-    if Path(out).is_file() and holds_signals_or_labels(Path(out)):
-        raise InputError(f"{out} holds EEG or labels, and would be lost.\nChoose another --out.")
-    warn_of_a_poor_signal(source, spec)
-    model = LoadedModel(file, choose_engine(engine))
-    decisions, _ = follow_device(source, model, lost=source.gaps)
-    spans = alarm_spans((d.window for d in decisions if d.alarm), source.duration_s)
-    probabilities = [0.0] * math.ceil(source.duration_s)
-    for decision in decisions:
-        probabilities[decision.window] = decision.probability
-    events = alarm_events(spans, probabilities)
-    write_files({Path(out): format_events(events, source).encode()})
+    table = None if probabilities is None else Path(probabilities)
+    require_room(Path(out), table, inputs=(Path(edf), Path(bundle), labels_path(Path(edf))))
+    decided = decide(source, LoadedModel(file, choose_engine(engine)))
+    events = decided.events(source.duration_s)
+    files = {Path(out): format_events(events, source).encode()}
+    write_files(files if table is None else {**files, table: decided.table().encode()})
+    spans = [span for span, _ in events]
     kind = "simulated EEG" if source.simulated else "EEG"
     log.info("%d alarm(s) in %.0f s of %s. Events: %s", len(spans), source.duration_s, kind, out)
     if spec.training.simulated:

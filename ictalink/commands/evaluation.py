@@ -1,11 +1,11 @@
 """The commands that study a detector: cross-validation, and the papers' experiments."""
 
-import json
+import inspect
 import logging
 import os
 import tempfile
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +24,11 @@ from ictalink.declaration import Option, StrPath, command
 from ictalink.version import __version__
 from ictalink_train.evaluation.schema import EvaluationReport, EvaluationSection
 from ictalink_train.papers.schema import ReproductionReport
+
+_PROTOCOLS = (
+    "leave-one-record-out, shared-folds, chronological, leave-one-patient-out or patient-folds"
+)
+_FOR_A_BUNDLE = ("data", "out", "bundle", "patient", "records", "rate")
 
 log = logging.getLogger("ictalink")
 
@@ -50,9 +55,16 @@ def evaluate(
     patient: Annotated[
         str | None, patient_names("whom to test, with commas (default: all)")
     ] = None,
-    protocol: Annotated[
-        str, Option("leave-one-record-out, chronological or leave-one-patient-out", "NAME")
-    ] = "leave-one-record-out",
+    protocol: Annotated[str, Option(_PROTOCOLS, "NAME")] = "leave-one-record-out",
+    folds: Annotated[
+        int | None,
+        Option(
+            "at most; for shared-folds, and patient-folds (5 if not given)",
+            "N",
+            whole_number(2, 1000),
+        ),
+    ] = None,
+    bundle: Annotated[StrPath | None, Option("score this bundle, and train nothing")] = None,
     records: Records = None,
     rate: options.Rate = None,
     model: options.Model = DEFAULT_MODEL,
@@ -72,29 +84,34 @@ def evaluate(
         Option("here (default: one for each core)", "N", whole_number(1, 1024), one_of="where"),
     ] = None,
 ) -> EvaluationReport:
-    """Cross-validate the int8 detector by SzCORE's rules.
+    """Cross-validate the int8 detector by SzCORE's rules, or score a finished bundle.
 
     Returns the report. Folds that an earlier call left in `out` are not run again.
     """
+    if bundle is not None:
+        _refuse_training_options(locals())
+        return _evaluate_bundle(Path(data), Path(bundle), Path(out), patient, records, rate)
+
     from edge_runtime.system.extras import require_extra
-    from edge_runtime.system.files import require_writable, require_writable_folder, write_files
+    from edge_runtime.system.files import require_writable_folder
     from ictalink_train.data.dataset import Dataset
 
     require_extra("train", "`ictalink evaluate`")
 
-    from hil_tests.report.evaluation_page import render_evaluation
-    from hil_tests.report.rendering import REPORT_FILES, report_files
-    from ictalink_train.evaluation.events import TREES, events_files, events_path
+    from ictalink.cluster.report_folder import require_room, write_evaluation
     from ictalink_train.evaluation.protocols import make_plan
 
     # Workers have working directories of their own.
     folder, dataset = Path(out), Dataset.find(Path(data).absolute(), rate)
     plan = make_plan(
-        dataset, protocol, patient=patient, records=records, channels=channel_names(channels)
+        dataset,
+        protocol,
+        patient=patient,
+        records=records,
+        channels=channel_names(channels),
+        folds=folds,
     )
-    tested = [recording for fold in plan.folds for recording in fold.split.test]
-    paths = [folder / tree / events_path(recording) for tree in TREES for recording in tested]
-    require_writable(*(folder / name for name in REPORT_FILES), *paths, inputs=dataset.files)
+    require_room(folder, plan, dataset.files)
     require_writable_folder(folder / "folds")
     features = folder / "cache" if cache is None else Path(cache)
     require_writable_folder(features, option="--out" if cache is None else "--cache")
@@ -128,15 +145,46 @@ def evaluate(
     )
     if span_s:
         asked["preictal_s"] = span_s
-    report, events = build_report(plan, trials, asked), events_files(trials)
-    outdated = _earlier_events_files(folder) - set(events)
-    files = {folder / path: content for path, content in events.items()}
-    write_files({**files, **report_files(folder, report, render_evaluation(report))})
-    for path in outdated:  # szcore-evaluation would score them along with the new ones.
-        with suppress(OSError):
-            (folder / path).unlink()
-            for parent in path.parents[:-1]:
-                (folder / parent).rmdir()
+    report = build_report(plan, trials, asked)
+    write_evaluation(folder, report, trials)
+    return report
+
+
+def _refuse_training_options(given: Mapping[str, object]) -> None:
+    for name, parameter in inspect.signature(evaluate).parameters.items():
+        if name not in _FOR_A_BUNDLE and given[name] != parameter.default:
+            raise InputError(
+                f"a --bundle is scored as it is, so --{name.replace('_', '-')} would do nothing.\n"
+                "Leave it out. To change a bundle's alarm rule, use `ictalink tune`."
+            )
+
+
+def _evaluate_bundle(
+    data: Path,
+    bundle: Path,
+    folder: Path,
+    patient: str | None,
+    records: Sequence[str] | None,
+    rate: float | None,
+) -> EvaluationReport:
+    from edge_runtime.system.extras import install_advice, require_extra
+
+    require_extra("harness", "`ictalink evaluate --bundle`")
+    if find_spec("scipy") is None:
+        raise InputError(f"the report's intervals need scipy. {install_advice('scipy')}")
+
+    from edge_runtime.bundle.file import BundleFile
+    from edge_runtime.detection.detector import LoadedModel
+    from edge_runtime.detection.engines import choose_engine
+    from ictalink.cluster.report_folder import require_room, write_evaluation
+    from ictalink.offline.evaluation import bundle_plan, evaluate_bundle
+    from ictalink_train.data.dataset import Dataset
+
+    model, dataset = LoadedModel(BundleFile.read(bundle), choose_engine()), Dataset.find(data, rate)
+    plan = bundle_plan(dataset, model.bundle.spec, patient=patient, records=records)
+    require_room(folder, plan, (*dataset.files, bundle))
+    report, trials = evaluate_bundle(plan, model)
+    write_evaluation(folder, report, trials)
     return report
 
 
@@ -209,13 +257,3 @@ def reproduce(
         report = build_report(chosen, corpus, options, __version__)
     write_files(report_files(folder, report, render_reproduction(report)))
     return report
-
-
-def _earlier_events_files(folder: Path) -> set[Path]:
-    """Those that the report in `folder` lists as its own."""
-    try:
-        listed = set(json.loads((folder / "report.json").read_bytes())["events_files"])
-    except (OSError, ValueError, LookupError, TypeError):
-        return set()
-    found = (path.relative_to(folder) for path in folder.glob("*/sub-*/**/*_events.tsv"))
-    return {path for path in found if path.as_posix() in listed}

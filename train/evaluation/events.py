@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ictalink_train.data.labels.bids import alarm_events, format_events
 from ictalink_train.data.records import Recording
 from ictalink_train.evaluation.trials import Trial
@@ -24,7 +26,7 @@ def events_files(trials: Sequence[Trial]) -> dict[Path, bytes]:
     files = {}
     for trial in trials:
         labels = [(span, None) for span in trial.recording.seizures]
-        alarms = alarm_events(trial.outcome.alarms, trial.probabilities.tolist())
+        alarms = alarm_events(trial.outcome.alarms, np.nan_to_num(trial.probabilities).tolist())
         texts = (
             format_events(labels, trial.recording.file),
             format_events(alarms, trial.recording.file),

@@ -32,7 +32,7 @@ _CURVE_THRESHOLDS = (0.05, *(n / 10 for n in range(1, 10)), 0.93, 0.95, 0.97, 0.
 
 
 def patient_figures(trials: Sequence[Trial], model: str) -> PatientFigures:
-    thresholds = [np.full(t.outcome.scored_s, t.model.alarm_rule.threshold) for t in trials]
+    thresholds = [np.full(t.outcome.scored.seconds, t.model.alarm_rule.threshold) for t in trials]
     return PatientFigures(
         data=_data(trials),
         model=_model(trials, model),
@@ -89,7 +89,7 @@ def _model(trials: Sequence[Trial], name: str) -> ModelSection:
 
 
 def _days(trials: Sequence[Trial]) -> float:
-    return sum(trial.outcome.scored_s for trial in trials) / 86400
+    return sum(trial.outcome.scored.seconds for trial in trials) / 86400
 
 
 def _events_at(threshold: float, trials: Sequence[Trial]) -> EventScores:
@@ -131,7 +131,7 @@ def _cohort_intervals(
     events misses how much they differ. So each interval spans both.
     """
     person_of = {trial.recording.patient: trial.recording.person for trial in trials}
-    pooled = _event_intervals(trials)
+    pooled, upper = _event_intervals(trials), cohort["events"]["false_alarms_per_day_upper"]
 
     def interval(section: str, name: str) -> Interval:
         persons: dict[str, list[float]] = {}
@@ -142,7 +142,8 @@ def _cohort_intervals(
         values = [value for own in persons.values() for value in own]
         other = pooled[name] if section == "events" else intervals.of_mean_share(values)
         mean = _figure(cohort, section, name)
-        return intervals.spanning(mean, intervals.of_ratios(sums, counts), other)
+        bound = [upper] if name == "false_alarms_per_day" and upper is not None else None
+        return intervals.spanning(mean, intervals.of_ratios(sums, counts), other, bound)
 
     return {
         section: {name: interval(section, name) for name in names}

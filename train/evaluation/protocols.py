@@ -10,11 +10,10 @@ from ictalink_train.data.channels import resolve_channels
 from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
 from ictalink_train.data.records import Recording
-from ictalink_train.fitting.splits import Split, has_both_classes
+from ictalink_train.fitting.splits import Split, deal, has_both_classes
 from ictalink_train.scoring.scorer import with_tolerance
 
-ACROSS_PATIENTS = "leave-one-patient-out"
-
+_PATIENT_FOLDS = 5
 _HOUR_S = 3600
 _FIRST_TRAINING_S = 5 * _HOUR_S
 _SLACK_S = 360  # An hour's record is often a few seconds short.
@@ -39,6 +38,15 @@ Parts = Iterator[tuple[str, Sequence[Recording], Sequence[Recording]]]
 """Each fold's name, training records and test records."""
 
 
+@dataclass(frozen=True)
+class Protocol:
+    """`parts` takes the recordings, a list for its notes, and the most folds that it may make."""
+
+    parts: Callable[[Sequence[Recording], list[str], int | None], Parts]
+    across_patients: bool = False
+    takes_folds: bool = False
+
+
 def make_plan(
     dataset: Dataset,
     protocol: str,
@@ -46,23 +54,30 @@ def make_plan(
     patient: str | None,
     records: Sequence[str] | None,
     channels: Sequence[str] | None,
+    folds: int | None = None,
 ) -> Plan:
     """Across patients, `patient` chooses who is tested; all the others still train."""
     if protocol not in PROTOCOLS:
         raise InputError(f"there is no protocol {protocol!r}.\nChoose from {', '.join(PROTOCOLS)}.")
-    plan = Plan(protocol)
+    plan, scheme = Plan(protocol), PROTOCOLS[protocol]
+    if folds is not None and not scheme.takes_folds:
+        others = " or ".join(name for name, other in PROTOCOLS.items() if other.takes_folds)
+        raise InputError(
+            f"{protocol} has a number of folds of its own, so --folds would do nothing.\n"
+            f"Leave it out, or give --protocol {others}."
+        )
     tested = dataset if patient is None else dataset.of_patients(patient)
-    groups = [dataset] if protocol == ACROSS_PATIENTS else map(tested.of_patient, tested.patients)
-    named = (dataset if protocol == ACROSS_PATIENTS else tested).named(records or ())
+    groups = [dataset] if scheme.across_patients else map(tested.of_patient, tested.patients)
+    named = (dataset if scheme.across_patients else tested).named(records or ())
     for group in groups:
-        recordings = _open(group, named if records else None, plan.notes)
+        recordings = open_in_order(group, named if records else None, plan.notes)
         if not recordings:
             continue
         chosen, _ = resolve_channels(channels, recordings, lambda text: None)
         if not (fitting := _with_channels(recordings, chosen, plan.notes)):
             way_out = "Give --channels other names, or temporal, or one number alone."
             recordings[0].select(chosen, way_out=way_out)
-        for name, train, test in PROTOCOLS[protocol](fitting, plan.notes):
+        for name, train, test in scheme.parts(fitting, plan.notes, folds):
             if not (test := [r for r in test if r.patient in tested.patients]):
                 continue
             if has_both_classes(train):
@@ -99,7 +114,7 @@ def _add_fold(
         plan.folds.append(Fold(name, Split.of(train, test, chosen, pick)))
 
 
-def _each_record(recordings: Sequence[Recording], notes: list[str]) -> Parts:
+def _each_record(recordings: Sequence[Recording], notes: list[str], most: int | None) -> Parts:
     if not any(recording.seizures for recording in recordings):
         notes.append(f"{recordings[0].patient} was not tested, having no seizure.")
         return
@@ -107,18 +122,48 @@ def _each_record(recordings: Sequence[Recording], notes: list[str]) -> Parts:
         yield held_out.name, [r for r in recordings if r is not held_out], [held_out]
 
 
-def _each_person(recordings: Sequence[Recording], notes: list[str]) -> Parts:
-    persons = list(dict.fromkeys(recording.person for recording in recordings))
-    if len(persons) < 2:
-        notes.append(f"All the records are of one person, {persons[0]}.")
+def _shared_folds(recordings: Sequence[Recording], notes: list[str], most: int | None) -> Parts:
+    """A fold for each record with seizures. The others are shared out, in runs of neighbours."""
+    ictal = [recording for recording in recordings if recording.seizures]
+    calm = [recording for recording in recordings if not recording.seizures]
+    if not ictal:
+        notes.append(f"{recordings[0].patient} was not tested, having no seizure.")
         return
-    for person in persons:
-        test = [recording for recording in recordings if recording.person == person]
-        name = "+".join(dict.fromkeys(recording.patient for recording in test))
-        yield name, [recording for recording in recordings if recording.person != person], test
+    if len(ictal) == 1:
+        notes.append(f"{ictal[0].name} was not tested, being the only record with a seizure.")
+        if calm:
+            yield _name([recording.name for recording in calm]), ictal, calm
+        return
+    count = min(len(ictal), most or len(ictal))
+    for own, share in zip(_runs(ictal, count), _runs(calm, count), strict=True):
+        test = [recording for recording in recordings if recording in own + share]
+        yield _name([r.name for r in own]), [r for r in recordings if r not in test], test
 
 
-def _each_next_hour(recordings: Sequence[Recording], notes: list[str]) -> Parts:
+def _each_person(recordings: Sequence[Recording], notes: list[str], most: int | None) -> Parts:
+    persons = dict.fromkeys(recording.person for recording in recordings)
+    return _holding_out([{person} for person in persons], recordings, notes)
+
+
+def _patient_folds(recordings: Sequence[Recording], notes: list[str], most: int | None) -> Parts:
+    """Whole people, dealt so that every fold has its share of those with seizures."""
+    dealt = deal(recordings, [r.person for r in recordings], most or _PATIENT_FOLDS)
+    return _holding_out([{recordings[i].person for i in fold} for fold in dealt], recordings, notes)
+
+
+def _holding_out(
+    groups: Sequence[set[str]], recordings: Sequence[Recording], notes: list[str]
+) -> Parts:
+    if len(groups) < 2:
+        notes.append(f"All the records are of one person, {recordings[0].person}.")
+        return
+    for persons in groups:
+        test = [recording for recording in recordings if recording.person in persons]
+        name = _name(list(dict.fromkeys(recording.patient for recording in test)))
+        yield name, [recording for recording in recordings if recording.person not in persons], test
+
+
+def _each_next_hour(recordings: Sequence[Recording], notes: list[str], most: int | None) -> Parts:
     """SzCORE's personalised scheme: start from five hours and a seizure, and add an hour a step."""
     patient = recordings[0].patient
     pieces = [piece for recording in recordings for piece in _in_hours(recording)]
@@ -144,11 +189,22 @@ def _each_next_hour(recordings: Sequence[Recording], notes: list[str]) -> Parts:
         start = end
 
 
-PROTOCOLS: dict[str, Callable[[Sequence[Recording], list[str]], Parts]] = {
-    "leave-one-record-out": _each_record,
-    "chronological": _each_next_hour,
-    ACROSS_PATIENTS: _each_person,
+PROTOCOLS = {
+    "leave-one-record-out": Protocol(_each_record),
+    "shared-folds": Protocol(_shared_folds, takes_folds=True),
+    "chronological": Protocol(_each_next_hour),
+    "leave-one-patient-out": Protocol(_each_person, across_patients=True),
+    "patient-folds": Protocol(_patient_folds, across_patients=True, takes_folds=True),
 }
+
+
+def _runs(recordings: list[Recording], count: int) -> list[list[Recording]]:
+    edges = (len(recordings) * n // count for n in range(count + 1))
+    return [recordings[start:stop] for start, stop in pairwise(edges)]
+
+
+def _name(members: Sequence[str]) -> str:
+    return "+".join(members) if len(members) <= 3 else f"{members[0]}+{len(members) - 1} more"
 
 
 def _seconds(recordings: Sequence[Recording]) -> int:
@@ -171,7 +227,9 @@ def _in_hours(recording: Recording) -> list[Recording]:
     ]
 
 
-def _open(group: Dataset, named: Sequence[object] | None, notes: list[str]) -> list[Recording]:
+def open_in_order(
+    group: Dataset, named: Sequence[object] | None, notes: list[str]
+) -> list[Recording]:
     """The group's recordings in the order of their making, each once."""
     records = [record for record in group.records if named is None or record in named]
     if named is None:
@@ -208,8 +266,12 @@ def _with_channels(
         return all(find_channel(channel, recording.file.signal.channels) for channel in channels)
 
     if lacking := [recording for recording in recordings if not fits(recording)]:
-        notes.append(
-            f"Left out with their {sum(len(r.seizures) for r in lacking)} seizure(s), for lack of "
-            f"a channel: {listing([recording.name for recording in lacking])}."
-        )
+        notes.append(lacking_a_channel(lacking))
     return list(filter(fits, recordings))
+
+
+def lacking_a_channel(recordings: Sequence[Recording]) -> str:
+    return (
+        f"Left out with their {sum(len(r.seizures) for r in recordings)} seizure(s), for lack of "
+        f"a channel: {listing([recording.name for recording in recordings])}."
+    )

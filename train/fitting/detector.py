@@ -9,6 +9,7 @@ import numpy as np
 from edge_runtime import InputError
 from edge_runtime.bundle.alarm_rule import AlarmRule
 from edge_runtime.bundle.detector_spec import DetectorSpec, Provenance
+from edge_runtime.bundle.false_alarms import FalseAlarms
 from ictalink_train.data.records import Recording
 from ictalink_train.data.stages import Stage, stages_of
 from ictalink_train.fitting.channel_selection import narrow
@@ -19,10 +20,10 @@ from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.network import Fitted, NetworkTrainer
 from ictalink_train.fitting.splits import Split, validation_folds
 from ictalink_train.models import find_model
-from ictalink_train.scoring.calibration import choose_rule
+from ictalink_train.scoring.calibration import choose_rule, measure_false_alarms
 from ictalink_train.scoring.prediction import Prediction, score_predictions
 from ictalink_train.scoring.schema import Scores
-from ictalink_train.scoring.scorer import background_s, window_text
+from ictalink_train.scoring.scorer import alarm_time_text, window_text
 
 FOLDS = 3
 _STORED_PER_CLASS = 1024
@@ -62,7 +63,16 @@ def train_detector(
         predictions = trainer.predict(fitted, split.train)
     rule = calibrate(predictions, false_alarms_per_day)
     training = provenance(split, seed)
-    spec = DetectorSpec(model_name, front_end, rule, training, preictal_s, scaling=fitted.scaling)
+    measured = false_alarms_of(predictions, rule, false_alarms_per_day, fitted=not folds)
+    spec = DetectorSpec(
+        model_name,
+        front_end,
+        rule,
+        training,
+        preictal_s,
+        false_alarms=measured,
+        scaling=fitted.scaling,
+    )
     validation = validation_scores(predictions, rule) if folds else None
     return make_checkpoint(spec, fitted, validation, split, data_path)
 
@@ -119,13 +129,15 @@ def out_of_fold(
 def calibrate(predictions: Sequence[Prediction], false_alarms_per_day: float) -> AlarmRule:
     rule = choose_rule(predictions, false_alarms_per_day)
     log.info("Alarm rule: %s.", rule)
-    hours = sum(background_s(prediction.recording) for prediction in predictions) / 3600
-    if hours * false_alarms_per_day < 24:
-        log.info(
-            "%.2f h of background cannot show that it keeps to %g false alarm(s) a day.",
-            *(hours, false_alarms_per_day),
-        )
     return rule
+
+
+def false_alarms_of(
+    predictions: Sequence[Prediction], rule: AlarmRule, target_per_day: float, *, fitted: bool
+) -> FalseAlarms:
+    measured = measure_false_alarms(predictions, rule, target_per_day, fitted=fitted)
+    log.info("%s", measured)
+    return measured
 
 
 def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> Scores:
@@ -135,6 +147,7 @@ def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> Sco
         "Validation, on records held out in turn: %d of %d seizures, %d false alarm(s); %s.",
         *(events["detected"], events["seizures"], events["false_alarms"], windows),
     )
+    log.info("There, %s.", alarm_time_text(events))
     return scores
 
 

@@ -17,6 +17,7 @@ from ictalink_train.fitting.detector import (
     FOLDS,
     announce,
     calibrate,
+    false_alarms_of,
     make_checkpoint,
     out_of_fold,
     preictal_span,
@@ -145,7 +146,9 @@ def fine_tune(
         lowest_rate_hz=min(new.lowest_rate_hz, old.training.lowest_rate_hz),
     )
     validation = validation_scores(predictions, rule) if predictions else None
-    spec = replace(old, rule=rule, training=training)
+    # The old figures were another network's.
+    measured = false_alarms_of(predictions, rule, false_alarms_per_day, fitted=False)
+    spec = replace(old, rule=rule, training=training, false_alarms=measured)
     checkpoint = make_checkpoint(spec, fitted, validation, split, data_path)
 
     after = trainer.predict(fitted, split.test) if split.test else predictions

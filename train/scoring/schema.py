@@ -3,7 +3,17 @@
 from typing import TypedDict
 
 
-class EventScores(TypedDict):
+class _Evidence(TypedDict, total=False):
+    """Every new report and checkpoint has these. Those of the first releases lack them."""
+
+    hours: float
+    false_alarms_per_day_upper: float | None
+    early_alarms: int
+    alarm_share: float | None
+    alarm_share_outside_seizures: float | None
+
+
+class EventScores(_Evidence):
     seizures: int
     detected: int
     false_alarms: int
@@ -63,3 +73,29 @@ class Quantization(TypedDict):
     windows_from: str
     float: WindowScores
     int8: WindowScores
+
+
+class RuleScores(Scores):
+    alarm_rule: dict[str, float]
+
+
+class LostSeizure(TypedDict):
+    record: str
+    start_s: float
+
+
+class Tuning(TypedDict):
+    """A bundle's old alarm rule beside its new one, on the records that the new one was set on.
+
+    `target_met` is None if there were no records. `false_alarms` is what the bundle now says.
+    """
+
+    records: list[str]
+    records_trained_on: list[str]
+    false_alarms_per_day: float
+    target_met: bool | None
+    before: RuleScores
+    after: RuleScores
+    seizures_lost: list[LostSeizure]
+    false_alarms: str
+    bundle_sha256: str

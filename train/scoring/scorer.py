@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
+from edge_runtime.bundle.false_alarms import rate_text, upper_rate
 from edge_runtime.detection.alarm import Span
 from edge_runtime.system.formats import Format
 from ictalink_train.data.records import Recording
@@ -20,17 +21,27 @@ REPORT_FORMAT = Format("report", 1)
 CHANCE_FROM = 0.25
 """A model that flags more of the seconds without a seizure detects seizures by chance too."""
 
-_SUMS = ("seizures", "detected", "false_alarms", "count")
+_SUMS = ("seizures", "detected", "false_alarms", "hours", "early_alarms", "count")
 _RULES = EventScoring.Parameters()
 
 Section = TypeVar("Section", EventScores, WindowScores)
 
 
 @dataclass(frozen=True)
-class RecordScore:
-    """`missed` holds each part of a seizure that SzCORE counts as a miss."""
+class Time:
+    seconds: int
+    in_alarm_s: int
 
-    scored_s: int
+
+@dataclass(frozen=True)
+class RecordScore:
+    """`missed` holds each part of a seizure that SzCORE counts as a miss.
+
+    `scored` is all the time that the labels cover, and `calm` the part outside seizures.
+    """
+
+    scored: Time
+    calm: Time
     seizures: tuple[SeizureSection, ...]
     missed: tuple[Span, ...]
     alarms: tuple[Span, ...]
@@ -63,7 +74,8 @@ def score_record(
     seconds = int(duration_s)
     usable = np.ones(seconds, bool) if usable is None else usable
     labelled = _joined([span for span in seizures if int(span[0]) < min(int(span[1]), seconds)])
-    scoring = _match(labelled, alarms, seconds)
+    reference = _annotation(labelled, seconds)
+    scoring = EventScoring(reference, _annotation(alarms, seconds), _RULES)
     parts = scoring.ref.events
     nearby = zip(parts, with_tolerance(parts), strict=True)
     missed = [part for part, near in nearby if not _touches(scoring.hyp.mask, near, scoring.fs)]
@@ -72,9 +84,11 @@ def score_record(
     # Matching joins close alarms, so those that nobody can judge must go before it does.
     known = [span for span in alarms if usable[min(max(math.ceil(span[0]), 1), seconds) - 1]]
     if len(known) < len(alarms):
-        scoring = _match(labelled, known, seconds)
+        scoring = EventScoring(reference, _annotation(known, seconds), _RULES)
     false = [span for span in scoring.hyp.events if not _touches(scoring.tpMask, span, scoring.fs)]
-    return RecordScore(int(usable.sum()), *map(tuple, (results, missed, alarms, false)))
+    on, ictal = (_annotation(spans, seconds).mask for spans in (alarms, seizures))
+    scored, calm = (Time(int(m.sum()), int((m & on).sum())) for m in (usable, usable & ~ictal))
+    return RecordScore(scored, calm, tuple(results), tuple(missed), tuple(alarms), tuple(false))
 
 
 def with_tolerance(seizures: Sequence[Span]) -> list[Span]:
@@ -101,13 +115,35 @@ def event_scores(records: Sequence[RecordScore]) -> EventScores:
     seizures = sum(seizure["parts"] for record in records for seizure in record.seizures)
     detected = seizures - sum(len(record.missed) for record in records)
     false_alarms = sum(len(record.false_alarms) for record in records)
+    hours, delays = sum(record.scored.seconds for record in records) / 3600, delays_s(records)
     return EventScores(
         seizures=seizures,
         detected=detected,
         false_alarms=false_alarms,
         sensitivity=_ratio(detected, seizures),
-        false_alarms_per_day=_ratio(false_alarms * 86400, sum(r.scored_s for r in records)),
-        delay_s_median=round(float(np.median(delays_s(records))), 6) if detected else None,
+        false_alarms_per_day=_ratio(24 * false_alarms, hours),
+        delay_s_median=round(float(np.median(delays)), 6) if delays else None,
+        hours=hours,
+        false_alarms_per_day_upper=upper_rate([false_alarms], [hours]),
+        early_alarms=sum(delay_s < 0 for delay_s in delays),
+        alarm_share=_share_in_alarm([record.scored for record in records]),
+        alarm_share_outside_seizures=_share_in_alarm([record.calm for record in records]),
+    )
+
+
+def false_alarm_text(events: EventScores) -> str:
+    """The rate with its hours and its bound. It is the one way to print a rate."""
+    rates = events["false_alarms_per_day"], events["false_alarms_per_day_upper"]
+    return rate_text(events["false_alarms"], events["hours"], *rates)
+
+
+def alarm_time_text(events: EventScores) -> str:
+    """What exposes a detector that finds seizures by firing all the time."""
+    shares = events["alarm_share"], events["alarm_share_outside_seizures"]
+    whole, calm = ("n/a" if share is None else f"{share:.1%}" for share in shares)
+    return (
+        f"{events['early_alarms']} alarm(s) began before the onset; the alarm was on for {whole} "
+        f"of the time, and {calm} outside seizures"
     )
 
 
@@ -149,15 +185,16 @@ def combine_patients(sections: Sequence[Section]) -> Section:
     for name in rows[0]:
         values = [value for row in rows if (value := row[name]) is not None]
         combined[name] = sum(values) if name in _SUMS else _ratio(sum(values), len(values))
+    if "hours" in combined:
+        counts, hours = ([row[name] or 0 for row in rows] for name in ("false_alarms", "hours"))
+        combined["false_alarms_per_day_upper"] = upper_rate(counts, hours)
     return cast(Section, combined)
 
 
-def _match(seizures: Sequence[Span], alarms: Sequence[Span], seconds: int) -> EventScoring:
-    """timescoring merges close events, splits long ones and matches them."""
-    labels = [(int(a), min(int(b), seconds)) for a, b in seizures]
-    # An alarm in the fraction of a second that ends a record must not be rounded away.
-    raised = [(min(int(a), seconds - 1), min(int(b), seconds)) for a, b in alarms]
-    return EventScoring(Annotation(labels, 1, seconds), Annotation(raised, 1, seconds), _RULES)
+def _annotation(spans: Sequence[Span], seconds: int) -> Annotation:
+    """An alarm in the fraction of a second that ends a record must not be rounded away."""
+    whole = [(min(int(a), seconds - 1), min(int(b), seconds)) for a, b in spans]
+    return Annotation(whole, 1, seconds)
 
 
 def _result(
@@ -184,6 +221,10 @@ def _joined(seizures: Sequence[Span]) -> list[Span]:
         else:
             joined.append((start_s, end_s))
     return joined
+
+
+def _share_in_alarm(times: Sequence[Time]) -> float | None:
+    return _ratio(sum(time.in_alarm_s for time in times), sum(time.seconds for time in times))
 
 
 def _touches(mask: NDArray[np.bool_], span: Span, rate_hz: int) -> bool:

@@ -3,19 +3,17 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 
-import numpy as np
-
 from hil_tests.replay.figures.preictal import research_section
 from hil_tests.replay.results import RecordReplay
 from hil_tests.replay.selection import Selection
 from hil_tests.schema import DetectorSections, Origin, Switch
 from ictalink_train.data.electrodes import electrodes_of
+from ictalink_train.scoring.prediction import Prediction, score_windows
 from ictalink_train.scoring.schema import WindowScores
 from ictalink_train.scoring.scorer import (
     combine_patients,
     event_scores,
     score_recording,
-    window_scores,
 )
 
 
@@ -92,10 +90,7 @@ def _joined(lists: Iterable[list[str]]) -> list[str]:
 
 
 def _windows(replays: Sequence[RecordReplay], threshold: float) -> WindowScores:
-    labels = np.concatenate([replay.recording.window_labels() for replay in replays])
-    # A second without a decision warned nobody, so it counts as "no seizure".
-    probabilities = np.nan_to_num(np.concatenate([replay.probabilities() for replay in replays]))
-    return window_scores(labels, probabilities, threshold)
+    return score_windows([Prediction(r.recording, r.probabilities()) for r in replays], threshold)
 
 
 def _switches(

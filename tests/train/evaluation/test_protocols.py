@@ -112,3 +112,26 @@ def test_a_test_records_channels_do_not_choose_the_models(tmp_path):
 
 def test_two_patients_say_little_about_a_cohorts_share():
     assert intervals.of_mean_share([0.64, 0.70]) == pytest.approx([0.289, 1], abs=0.001)
+
+
+def test_seizure_free_records_share_the_folds_of_those_with_seizures(tmp_path):
+    records = {f"a{n}": SEIZURE if n in (2, 3, 7) else None for n in range(1, 10)}
+    write_patient(tmp_path / "a", records, rate_hz=16)
+    write_patient(tmp_path / "b", {"b1": None, "b2": SEIZURE, "b3": None}, rate_hz=16)
+    plan = plan_of(tmp_path, "shared-folds")
+    assert [test for _, test in names(plan)] == ["a1 a2 a4", "a3 a5 a6", "a7 a8 a9", "b1 b3"]
+    for train, test in names(plan)[:3]:
+        assert sorted(f"{train} {test}".split()) == list(records)
+    assert plan.notes == ["b2 was not tested, being the only record with a seizure."]
+    assert len(plan_of(tmp_path, "shared-folds", patient="a", folds=2).folds) == 2
+
+
+def test_folds_of_whole_people_share_out_those_with_seizures(tmp_path):
+    for patient in ("calm1", "calm2", "chb01", "chb02", "chb03", "chb04", "chb21"):
+        span = SEIZURE if patient.startswith("chb") else None
+        write_patient(tmp_path / patient, {patient: span}, rate_hz=16)
+    first, second = names(plan_of(tmp_path, "patient-folds", folds=2))
+    assert first == second[::-1] == ("calm2 chb02 chb04", "calm1 chb01 chb03 chb21")
+    assert len(plan_of(tmp_path, "patient-folds").folds) == 5
+    with pytest.raises(InputError, match="--folds would do nothing"):
+        plan_of(tmp_path, "chronological", folds=2)

@@ -30,7 +30,7 @@ def outcome(predicted, target):
 
 
 @given(
-    st.lists(st.sampled_from([0.0, 0.3, 0.5, 0.7, 0.9, 1.0]), min_size=1, max_size=80),
+    st.lists(st.sampled_from([0.0, 0.3, 0.5, 0.7, 0.9, 1.0, np.nan]), min_size=1, max_size=80),
     *(st.integers(low, 4) for low in (1, 0, 0, 1)),
     st.integers(0, 12),
 )
@@ -39,7 +39,9 @@ def test_calibration_raises_the_alarms_that_the_board_would(
 ):
     rule = AlarmRule(0.5, votes, votes + extra, hold, smooth, rest)
     alarm = Alarm(rule)
-    board = [window for window, value in enumerate(values) if alarm.update(window, value)]
+    board = [
+        window for window, value in enumerate(values) if value >= 0 and alarm.update(window, value)
+    ]
     runs = Prediction(None, np.array(values)).alarm_runs(rule)
     assert [window for first, last in runs for window in range(first, last + 1)] == board
 

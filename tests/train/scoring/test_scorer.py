@@ -102,3 +102,23 @@ def test_the_rule_outlasts_false_bursts_but_not_at_the_cost_of_a_seizure(seizure
     prediction = Prediction(Recording("r", "p", edf, ((100, 100 + seizure_s),)), probabilities)
     scores = event_scores([prediction.score(choose_rule([prediction]))])
     assert (scores["detected"], scores["false_alarms"]) == expected
+
+
+def test_a_detector_that_always_fires_is_exposed():
+    always, good = (
+        event_scores([score_record([(20, 60)], [alarm], 100)]) for alarm in ((0, 100), (25, 60))
+    )
+    for events in (always, good):
+        assert (events["detected"], events["false_alarms"]) == (1, 0)
+    names = "early_alarms", "alarm_share", "alarm_share_outside_seizures"
+    assert [always[name] for name in names] == [1, 1, 1]
+    assert [good[name] for name in names] == [0, 0.35, 0]
+
+
+def test_ignored_seconds_are_no_hours_and_hold_no_false_alarm():
+    usable = np.arange(7200) < 3600
+    events = event_scores([score_record([], [(100, 110), (5000, 5010)], 7200, usable)])
+    assert (events["false_alarms"], events["hours"], events["false_alarms_per_day"]) == (1, 1, 24)
+    assert events["false_alarms_per_day_upper"] == pytest.approx(24 * 4.744, rel=1e-4)
+    nothing = event_scores([score_record([], [], 60, np.zeros(60, bool))])
+    assert nothing["false_alarms_per_day"] is nothing["false_alarms_per_day_upper"] is None
