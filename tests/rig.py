@@ -163,6 +163,12 @@ def patched(folder, code):
     return {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
 
 
+def without_child(folder):
+    """An environment in which a device runs each self-test only in its own process, for speed."""
+    code = "from edge_runtime.detection import safe_loading as s\ns._probe = lambda *args: None"
+    return patched(folder, code)
+
+
 def write_edf(path, signals, rate_hz=256, unit="uV", limit=3276.7):
     path.parent.mkdir(parents=True, exist_ok=True)
     options = {"physical_dimension": unit, "physical_range": (-limit, limit)}

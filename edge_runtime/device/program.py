@@ -48,7 +48,7 @@ log = logging.getLogger("ictalink")
 class _Update:
     peer: Hashable
     request: Frame
-    result: "Future[Offset | LoadedModel]"
+    result: "Future[Offset | LoadedModel | None]"
 
 
 class Device:
@@ -125,6 +125,14 @@ class Device:
     def notice(self) -> str | None:
         return self._failover.state.record.notice
 
+    @property
+    def suits_wearer(self) -> bool | None:
+        """Whether the model is the wearer's, or anyone's. None without a wearer or a model."""
+        model, identity = self._model, self._failover.state.identity
+        if model is None or identity.wearer is None:
+            return None
+        return identity.suits(model.bundle.spec.training.patient)
+
     def detect(self, first_sample: int, microvolts: NDArray[Any]) -> list[Decision]:
         feed = self._feed
         assert feed is not None
@@ -151,7 +159,7 @@ class Device:
         try:
             if isinstance(result := update.result.result(), LoadedModel):
                 self._guarded(lambda: self._run(result))
-            fields = self._status() if isinstance(result, LoadedModel) else result
+            fields = self._status() if isinstance(result, LoadedModel | None) else result
             reply = Frame(Kind.REPLY, update.request.tag, pack_json(fields))
         except Exception as error:  # Whatever went wrong with an update, detection goes on.
             if isinstance(error, CheckError):
@@ -198,7 +206,7 @@ class Device:
 
     def _status(self) -> Status:
         model, record = self._model, self._failover.state.record
-        spec = model.bundle.spec if model else None
+        spec, identity = model.bundle.spec if model else None, self._failover.state.identity
         # While an update is being stored, the record is ahead of what runs.
         slots = filter(None, (record.active, record.previous))
         slot = next((s for s in slots if model and s.sha256 == model.sha256), None)
@@ -206,6 +214,8 @@ class Device:
             "protocol": PROTOCOL_VERSION,
             "encodings": list(ENCODINGS),
             "software": self._software,
+            "device_id": identity.id,
+            "wearer": identity.wearer,
             "machine": platform.machine(),
             "board": board_model(),
             "engine": self._failover.engine,
@@ -213,6 +223,8 @@ class Device:
             "provider_fallback": model.fallback if model else None,
             "bundle_sha256": model.sha256 if model else None,
             "model": spec.model if spec else None,
+            "patient": spec.training.patient if spec else None,
+            "suits_wearer": self.suits_wearer,
             "release": model.bundle.release if model else None,
             "channels": list(spec.front_end.channels) if spec else None,
             "simulated": spec.training.simulated if spec else None,
@@ -223,7 +235,7 @@ class Device:
             "upload_sha256": self._updater.unfinished,
             "trusted_keys": self._trust.names,
             "challenge": self._trust.challenge,
-            "notice": record.notice,
+            "notice": record.notice or identity.damage,
             "problem": self._problem,
             **self.wearer_status(),
             **memory_mb(),

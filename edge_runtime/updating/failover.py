@@ -55,6 +55,7 @@ class Failover:
 
     def adopt(self, file: BundleFile) -> LoadedModel:
         """Run and store a bundle from the board's own disk, because no slot works."""
+        self.state.identity.require_suited(file)
         model = self.load(file)
         with _bookkeeping():
             self.state.install(file, keep=False)
@@ -95,6 +96,8 @@ class Failover:
             model = self.load_slot(record.previous)
         except InputError:
             return None
+        if not self.state.identity.suits(model.bundle.spec.training.patient):
+            return None  # It is an earlier wearer's, and would only seem to watch over this one.
         with _bookkeeping():
             self.state.abandon(f"bundle {record.active.sha256[:12]} was rolled back: {cause}")
         return model

@@ -1,5 +1,6 @@
-"""The requests that change the bundle. They are slow, so they run beside detection."""
+"""The requests that change the bundle or the wearer. Being slow, they run beside detection."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.system.formats import from_json
 from edge_runtime.updating.failover import Failover
+from edge_runtime.updating.identity import is_same_person, require_wearer_code
 from edge_runtime.updating.trust import Signed, Trust
 from edge_runtime.updating.upload import ORIGIN, Upload, discard_uploads, unfinished_upload
 from firmware_bridge.errors import InputError
@@ -15,7 +17,9 @@ from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Kind, Order, unpack_json
 from firmware_bridge.protocol.replies import Offset
 
-UPDATE_KINDS = (Kind.FLASH_BEGIN, Kind.FLASH_DATA, Kind.FLASH_COMMIT, Kind.ROLLBACK)
+UPDATE_KINDS = (Kind.FLASH_BEGIN, Kind.FLASH_DATA, Kind.FLASH_COMMIT, Kind.ROLLBACK, Kind.ASSIGN)
+
+log = logging.getLogger("ictalink")
 
 
 class Failure(Exception):
@@ -27,11 +31,19 @@ class _Offer(Signed):
     size: int
     sha256: str
     downgrade: bool = False
+    force: bool = False
 
 
 @dataclass(frozen=True)
 class _Rollback(Signed):
     sha256: str | None = None
+    force: bool = False
+
+
+@dataclass(frozen=True)
+class _Assignment(Signed):
+    wearer: str | None
+    force: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,8 +71,14 @@ class Updater:
         self._flash: _Flash | None = None
         self.unfinished = unfinished_upload(self._state.folder)
 
-    def handle(self, request: Frame) -> Offset | LoadedModel:
-        """The reply's fields, or a model that is tested and stored, and is to run from now on."""
+    def handle(self, request: Frame) -> Offset | LoadedModel | None:
+        """The reply's fields, or a model that is tested and stored, and is to run from now on.
+
+        None asks for the status as the reply.
+        """
+        if request.kind == Kind.ASSIGN:
+            self._assign(from_json(_Assignment, unpack_json(request.payload)))
+            return None
         if request.kind == Kind.FLASH_BEGIN:
             return self._begin(from_json(_Offer, unpack_json(request.payload)))
         if request.kind == Kind.ROLLBACK:
@@ -79,7 +97,7 @@ class Updater:
 
     def _begin(self, offer: _Offer) -> Offset:
         upload = Upload(self._state.folder, offer.size, offer.sha256)
-        order = Order.to_flash(upload.sha256, offer.downgrade, self._trust.challenge)
+        order = Order.to_flash(upload.sha256, offer.downgrade, self._trust.challenge, offer.force)
         signed_by = self._trust.check(order, offer)
         if upload.sha256 in self._state.record.replaced:
             self._trust.refuse_older(order, "this device has replaced it before")
@@ -97,7 +115,7 @@ class Updater:
         if running is not None and file.bundle.release < running.bundle.release:
             cause = f"it is release {file.bundle.release}, not {running.bundle.release} or later"
             self._trust.refuse_older(flash.order, cause)
-        model = self._test(file)
+        model = self._test(file, flash.order)
         with self._storing():
             self._state.install(file, signed_by=flash.signed_by, keep=running is not None)
         return model
@@ -108,14 +126,34 @@ class Updater:
             raise InputError("it holds no earlier bundle.\nFlash the one that you want.")
         if request.sha256 not in (None, slot.sha256):
             raise InputError("its slots have changed meanwhile.\nSee `ictalink status`.")
-        self._trust.check(Order("rollback", slot.sha256, self._trust.challenge), request)
-        model = self._test(self._state.read(slot))
+        order = Order("rollback", slot.sha256, self._trust.challenge, request.force)
+        self._trust.check(order, request)
+        model = self._test(self._state.read(slot), order)
         self._discard()  # On a full disk, this may make the room that is needed.
         with self._storing():
             self._state.swap()
         return model
 
-    def _test(self, file: BundleFile) -> LoadedModel:
+    def _assign(self, request: _Assignment) -> None:
+        identity, wearer = self._state.identity, request.wearer
+        if wearer is not None:
+            require_wearer_code(wearer)
+        order = Order.about("assign", wearer or "", self._trust.challenge, request.force)
+        self._trust.check(order, request)
+        leaves = identity.wearer is not None and not is_same_person(identity.wearer, wearer or "")
+        if leaves and not request.force and any(self._state.folder.glob("diary/*.events")):
+            raise InputError(
+                f"it holds the diary of {identity.wearer}, which would run on into another's.\n"
+                "Collect it and start the device on an empty --state. To correct a wrong "
+                "assignment, add --force."
+            )
+        with self._storing():
+            identity.assign(wearer)
+        log.info("Assigned to %s.", wearer or "nobody")
+
+    def _test(self, file: BundleFile, order: Order) -> LoadedModel:
+        if not order.forced:
+            self._state.identity.require_suited(file)
         self._check_channels(file)
         model = self._failover.load(file)
         self._check_channels(file)  # A stream may have begun meanwhile.

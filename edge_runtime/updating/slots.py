@@ -17,6 +17,7 @@ from typing import Any, TypedDict
 from edge_runtime.bundle.file import BUNDLE, BundleFile
 from edge_runtime.system.files import make_folder, remove_drafts, write_files, writing
 from edge_runtime.system.formats import Format, FormatError
+from edge_runtime.updating.identity import Identity
 from firmware_bridge.errors import InputError
 
 _FORMAT = Format("state", 1)
@@ -71,11 +72,13 @@ class DeviceState:
         self.damage: str | None = None
         """Why the record could not be read, if it could not."""
         self.record = self._read_record()
+        self.identity = Identity(folder)
 
     @contextmanager
     def locked(self) -> Iterator["DeviceState"]:
         """Two devices on one folder would each restart with the bundle flashed to the other."""
         if sys.platform == "win32":
+            self.identity.establish()
             yield self
             return
         import fcntl
@@ -90,7 +93,8 @@ class DeviceState:
                     "Stop it, or give this one its own --state."
                 ) from error
             remove_drafts(self.folder)
-            self.record = self._read_record()
+            self.record, self.identity = self._read_record(), Identity(self.folder)
+            self.identity.establish()
             yield self
         finally:
             os.close(descriptor)

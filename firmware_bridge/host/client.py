@@ -1,4 +1,4 @@
-"""The host's requests to a device: status, flashing and rollback."""
+"""The host's requests to a device: status, flashing, rollback and assignment."""
 
 import hashlib
 import secrets
@@ -103,6 +103,7 @@ class Client:
         *,
         sign: Signer | None = None,
         downgrade: bool = False,
+        force: bool = False,
         on_progress: Callable[[int], object] = lambda offset: None,
     ) -> Status:
         """Upload what the device lacks of a bundle, and have it test and run it.
@@ -110,9 +111,11 @@ class Client:
         Returns the new status. `on_progress` is told how many bytes the device holds.
         """
         sha256 = hashlib.sha256(bundle).hexdigest()
-        offer = {"size": len(bundle), "sha256": sha256, "downgrade": downgrade}
+        offer = {"size": len(bundle), "sha256": sha256, "downgrade": downgrade, "force": force}
         if sign is not None:
-            offer |= sign(Order.to_flash(sha256, downgrade, self.status().get("challenge", "")))
+            status = self.status()
+            forced = force and "wearer" in status  # An older device would reject the signature.
+            offer |= sign(Order.to_flash(sha256, downgrade, status.get("challenge", ""), forced))
         offset = self.request(Kind.FLASH_BEGIN, pack_json(offer), Offset)["offset"]
         on_progress(offset)
         while offset < len(bundle):
@@ -121,17 +124,29 @@ class Client:
             on_progress(offset)
         return self.request(Kind.FLASH_COMMIT, b"", Status, patience_s=_INSTALL_PATIENCE_S)
 
-    def rollback(self, *, sign: Signer | None = None) -> Status:
+    def rollback(self, *, sign: Signer | None = None, force: bool = False) -> Status:
         """Have the device test and run the bundle in its other slot. Returns the new status."""
         status = self.status()
-        if "previous_sha256" not in status:
-            raise LinkError(
-                f"the Ictalink on the device on {self.link.name} has no rollback.\n"
-                "Flash the earlier bundle again, or upgrade the device."
-            )
-        order = Order("rollback", status["previous_sha256"] or "", status["challenge"])
-        fields = {"sha256": order.sha256, **(sign(order) if sign else {})}
+        self.require(status, "previous_sha256", "roll back", "Flash the earlier bundle again")
+        forced = force and "wearer" in status
+        order = Order("rollback", status["previous_sha256"] or "", status["challenge"], forced)
+        fields = {"sha256": order.sha256, "force": forced, **(sign(order) if sign else {})}
         return self.request(Kind.ROLLBACK, pack_json(fields), Status)
+
+    def assign(self, wearer: str | None, *, sign: Signer | None, force: bool = False) -> Status:
+        status = self.status()
+        self.require(status, "wearer", "be assigned to a wearer", "Label it by hand")
+        order = Order.about("assign", wearer or "", status["challenge"], force)
+        fields = {"wearer": wearer, "force": force, **(sign(order) if sign else {})}
+        return self.request(Kind.ASSIGN, pack_json(fields), Status)
+
+    def require(self, status: Status, key: str, deed: str, way_out: str) -> None:
+        """A device can do `deed` if its status has that key."""
+        if key not in status:
+            raise LinkError(
+                f"the device on {self.link.name} cannot {deed}: its Ictalink "
+                f"({status['software']}) is too old.\n{way_out}, or upgrade the device."
+            )
 
     def _silence(self, patience_s: float, heard_bytes: int, *, echoed: bool) -> NoAnswer:
         name, baud = self.link.name, self.link.baud

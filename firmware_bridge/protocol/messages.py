@@ -6,6 +6,7 @@ import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from hashlib import sha256
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,7 @@ class Kind(IntEnum):
     FLASH_DATA = 0x11
     FLASH_COMMIT = 0x12
     ROLLBACK = 0x13
+    ASSIGN = 0x14
     REPLY = 0x80
     ERROR = 0x81
     ACK = 0x82
@@ -46,18 +48,24 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True)
 class Order:
-    """What a key signs: to flash, downgrade or roll back to one bundle, on one device, once."""
+    """What a key signs: one action on one device, once. `sha256` is that of its subject."""
 
     action: str
     sha256: str
     challenge: str
+    forced: bool = False
 
     @classmethod
-    def to_flash(cls, sha256: str, downgrade: bool, challenge: str) -> "Order":
-        return cls("downgrade" if downgrade else "flash", sha256, challenge)
+    def to_flash(cls, sha256: str, downgrade: bool, challenge: str, forced: bool) -> "Order":
+        return cls("downgrade" if downgrade else "flash", sha256, challenge, forced)
+
+    @classmethod
+    def about(cls, action: str, subject: str, challenge: str, forced: bool = False) -> "Order":
+        return cls(action, sha256(subject.encode()).hexdigest(), challenge, forced)
 
     def encode(self) -> bytes:
-        return f"ictalink-order/1 {self.action} {self.sha256} {self.challenge}".encode()
+        text = f"ictalink-order/1 {self.action} {self.sha256} {self.challenge}"
+        return f"{text} forced".encode() if self.forced else text.encode()
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,10 @@ class _LaterStatus(TypedDict, total=False):
     trusted_keys: list[str]
     challenge: str
     notice: str | None
+    device_id: str | None
+    wearer: str | None
+    patient: str | None
+    suits_wearer: bool | None
 
 
 class Status(_LaterStatus, WearerStatus, Memory):
@@ -86,6 +90,23 @@ class Log(TypedDict):
 
 class Offset(TypedDict):
     offset: int
+
+
+class DeviceRow(TypedDict):
+    """How a command went on one of several devices. `status` is the last that it gave."""
+
+    name: str
+    port: str
+    result: str
+    problem: str | None
+    exit_code: int
+    status: Status | None
+
+
+class Statuses(Status, total=False):
+    """One device's status or, where several were named, only a row for each of the `devices`."""
+
+    devices: list[DeviceRow]
 
 
 class SurveyedPort(TypedDict):

@@ -36,16 +36,21 @@ class _Progress:
 
 
 def flash_bundle(
-    target: Target, file: BundleFile, *, sign: Signer | None = None, downgrade: bool = False
+    target: Target,
+    file: BundleFile,
+    *,
+    sign: Signer | None = None,
+    downgrade: bool = False,
+    force: bool = False,
 ) -> Status:
     client, stalls, status = target.client, 0, None
-    with progress_bar("flashing", len(file.data), "B") as bar:
+    with progress_bar(f"flashing {client.link.name}", len(file.data), "B") as bar:
         progress = _Progress(len(file.data), bar)
         while status is None:
             before, progress.attempting = progress.furthest, False
             try:
                 status = client.flash(
-                    file.data, sign=sign, downgrade=downgrade, on_progress=progress
+                    file.data, sign=sign, downgrade=downgrade, force=force, on_progress=progress
                 )
             except LinkLost as error:
                 stalls = 1 if progress.furthest > before else stalls + 1
@@ -59,8 +64,8 @@ def flash_bundle(
     return status
 
 
-def roll_back(target: Target, *, sign: Signer | None) -> Status:
-    status = target.client.rollback(sign=sign)
+def roll_back(target: Target, *, sign: Signer | None, force: bool = False) -> Status:
+    status = target.client.rollback(sign=sign, force=force)
     target.renew(status)
     deed = f"Rolled {target.client.link.name} back to bundle {status['bundle_sha256']!s:.12}"
     announce(deed, status, signed=bool(sign))
@@ -100,6 +105,15 @@ def announce(deed: str, status: Status, *, signed: bool) -> None:
         log.warning("the device trusts no key, so it checked no signature. Start it with --trust.")
     if status["simulated"]:
         log.info("It was trained on simulated EEG: use it to test the tools, not on a person.")
+    warn_of_another_patient(status)
+
+
+def warn_of_another_patient(status: Status) -> None:
+    if status.get("suits_wearer") is False:
+        log.warning(
+            "the device is assigned to %s, and runs a bundle for patient %s.",
+            *(status["wearer"], status["patient"]),
+        )
 
 
 def _after_a_loss(client: Client, file: BundleFile, error: LinkLost) -> Status | None:

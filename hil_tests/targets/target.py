@@ -16,6 +16,7 @@ from firmware_bridge.host.client import RETRY_S, Client
 from firmware_bridge.host.discovery import greet, only_device
 from firmware_bridge.protocol.replies import Status
 from firmware_bridge.transport.link import open_link, pty_link
+from hil_tests.targets.device_list import NamedPort
 from hil_tests.targets.emulation import emulated_python
 from hil_tests.targets.process import DeviceProcess
 
@@ -72,6 +73,21 @@ def port_target(
         # Without a real line or a board's name, figures must not pass for a board's.
         on_board = _is_serial_line(client) or status["board"] is not None
         yield Target(client, "board" if on_board else "local", status, None, restart_command)
+
+
+@contextmanager
+def named_target(device: NamedPort) -> Iterator[Target]:
+    """Adapters swap their ports' names, so a list may say which device must answer."""
+    with port_target(
+        device.port, baud=device.baud, restart_command=device.restart_command
+    ) as target:
+        found = target.status.get("device_id")
+        if device.id is not None and device.id.lower() != found:
+            raise LinkError(
+                f"the device on {device.port} has {f'id {found}' if found else 'no id'}, and "
+                f"{device.name} is listed with {device.id}.\nCheck the cables and the list."
+            )
+        yield target
 
 
 @contextmanager

@@ -2,20 +2,22 @@
 
 import logging
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.protocol.replies import Status, Survey
+from firmware_bridge.protocol.replies import Status, Statuses, Survey
 from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands import options
-from ictalink.commands.options import (
-    out_file,
-)
+from ictalink.commands.options import out_file, several
 from ictalink.declaration import Option, StrPath, command
 
 if TYPE_CHECKING:
     from firmware_bridge.host.client import Signer
+    from hil_tests.targets.device_list import NamedPort
+    from hil_tests.targets.many_devices import Devices
+    from hil_tests.targets.target import Target
 
 _NO_KEY = "none is set: anyone who can reach the port can flash"
 
@@ -23,58 +25,146 @@ log = logging.getLogger("ictalink")
 
 
 Port = Annotated[str | None, Option("serial port or pyserial URL (default: the only device)")]
+Ports = Annotated[
+    str | Sequence[str] | None,
+    Option(
+        "serial port or pyserial URL; may be repeated (default: the only device)", one_of="where"
+    ),
+]
+DeviceList = Annotated[
+    StrPath | None, Option("TOML with a table for each device", "FILE", one_of="where")
+]
+Force = Annotated[bool, Option("even if the bundle is for another patient than the wearer")]
 
 
 @command()
 def flash(
-    bundle: options.Bundle,
+    bundle: Annotated[
+        StrPath | None, Option("from `ictalink quantize` (default: each listed device's own)")
+    ] = None,
     *,
-    port: Port = None,
+    port: Ports = None,
+    device_list: DeviceList = None,
     baud: options.Baud = DEFAULT_BAUD,
     key: options.Key = None,
     downgrade: Annotated[bool, Option("with --key: allow an older bundle")] = False,
-) -> Status:
-    """Install a bundle on a device, while it goes on detecting.
+    force: Force = False,
+) -> Statuses:
+    """Install a bundle on devices, while they go on detecting.
 
-    Returns the device's new status.
+    Returns the new status. If one of several fails, it raises once the others are done.
     """
     from edge_runtime.bundle.file import BundleFile
     from hil_tests.targets.flashing import flash_bundle
-    from hil_tests.targets.target import port_target
 
-    file, sign = BundleFile.read(Path(bundle)), signer(key)
-    with port_target(port, baud=baud) as target:
-        trusted = " or ".join(target.status.get("trusted_keys") or ())
-        if downgrade and not trusted:
-            log.info("The device trusts no key, so it takes an older bundle without --downgrade.")
-        elif downgrade and sign is None:
-            raise InputError(
-                "the device trusts a key, so a downgrade must be signed.\n"
-                f"Add --key with the private half of key {trusted}."
-            )
-        return flash_bundle(target, file, sign=sign, downgrade=downgrade)
+    devices, sign = _name(port, device_list, baud), signer(key)
+    paths = {device: device.bundle if bundle is None else bundle for device in devices.named}
+    if bundle is None and not (paths and all(paths.values())):
+        raise InputError("no BUNDLE is given.\nName one, or give each listed device a bundle.")
+    files = {
+        path: BundleFile.read(Path(path)) for path in {bundle, *paths.values()} if path is not None
+    }
+
+    def install(device: "NamedPort", target: "Target") -> str:
+        file, now = files[device.bundle or "" if bundle is None else bundle], target.status
+        sound = not now.get("notice") and now.get("suits_wearer") is not False
+        if devices.in_rows and sound and now["bundle_sha256"] == file.sha256:
+            return "already running"
+        if downgrade:
+            _check_downgrade(now, sign)
+        flash_bundle(target, file, sign=sign, downgrade=downgrade, force=force)
+        return "flashed"
+
+    return devices.change(
+        install, "Run the same command again: it passes over those that are done."
+    )
+
+
+def _check_downgrade(status: Status, sign: "Signer | None") -> None:
+    if not (trusted := " or ".join(status.get("trusted_keys") or ())):
+        log.info("The device trusts no key, so it takes an older bundle without --downgrade.")
+    elif sign is None:
+        raise InputError(
+            "the device trusts a key, so a downgrade must be signed.\n"
+            f"Add --key with the private half of key {trusted}."
+        )
 
 
 @command()
 def rollback(
-    *, port: Port = None, baud: options.Baud = DEFAULT_BAUD, key: options.Key = None
-) -> Status:
-    """Go back to the bundle in a device's other slot.
+    *,
+    port: Ports = None,
+    device_list: DeviceList = None,
+    baud: options.Baud = DEFAULT_BAUD,
+    key: options.Key = None,
+    force: Force = False,
+) -> Statuses:
+    """Go back to the bundle in each device's other slot.
 
-    Returns the device's new status.
+    Returns the new status. If one of several fails, it raises once the others are done.
     """
     from hil_tests.targets.flashing import roll_back
+
+    devices, sign = _name(port, device_list, baud), signer(key)
+
+    def go_back(device: "NamedPort", target: "Target") -> str:
+        roll_back(target, sign=sign, force=force)
+        return "rolled back"
+
+    return devices.change(go_back, "Try again on those alone: a second rollback undoes the first.")
+
+
+@command()
+def assign(
+    wearer: Annotated[str | None, Option("the patient's code, as in `train --patient`")] = None,
+    *,
+    clear: Annotated[bool, Option("assign it to nobody")] = False,
+    port: Port = None,
+    baud: options.Baud = DEFAULT_BAUD,
+    key: options.Key = None,
+    force: Annotated[bool, Option("even if it holds the diary of its present wearer")] = False,
+) -> Status:
+    """Assign a device to a wearer, so that it refuses another patient's bundle.
+
+    Returns the new status.
+    """
+    from edge_runtime.updating.identity import require_wearer_code
+    from hil_tests.targets.flashing import warn_of_another_patient
     from hil_tests.targets.target import port_target
 
+    if (wearer is not None) == clear:
+        raise InputError("`assign` needs a WEARER or --clear.\nGive one of the two.")
+    if wearer is not None:
+        require_wearer_code(wearer := wearer.strip())
     sign = signer(key)
     with port_target(port, baud=baud) as target:
-        return roll_back(target, sign=sign)
+        status = target.client.assign(wearer, sign=sign, force=force)
+    log.info("Device %s is assigned to %s.", status["device_id"], wearer or "nobody")
+    warn_of_another_patient(status)
+    return status
 
 
-def _status_text(status: Status) -> str:
+def _name(port: str | Sequence[str] | None, device_list: StrPath | None, baud: int) -> "Devices":
+    from hil_tests.targets.many_devices import Devices
+
+    return Devices(several(port), None if device_list is None else Path(device_list), baud)
+
+
+def _status_text(status: Statuses) -> str:
+    from hil_tests.targets.many_devices import table_text
+
+    if "devices" in status:
+        return table_text(status["devices"])
     shown = {**status, "trusted_keys": status.get("trusted_keys") or _NO_KEY}
-    shown.pop("challenge", None)
-    return "\n".join(f"{name:<17} {_one_line(value)}" for name, value in shown.items())
+    return "\n".join(
+        f"{name:<17} {_one_line(value)}" for name, value in shown.items() if "challenge" not in name
+    )
+
+
+def _judge_status(status: Statuses) -> None:
+    from hil_tests.targets.many_devices import require_all
+
+    require_all(status.get("devices", ()), "Check those, and ask again.")
 
 
 def _one_line(value: object) -> str:
@@ -85,13 +175,23 @@ def _one_line(value: object) -> str:
     return "-" if value is None else " ".join(str(value).splitlines())
 
 
-@command(text=_status_text, json=True)
-def status(*, port: Port = None, baud: options.Baud = DEFAULT_BAUD) -> Status:
-    """Show what a device is running."""
-    from hil_tests.targets.target import port_target
+@command(text=_status_text, judge=_judge_status, json=True)
+def status(
+    *, port: Ports = None, device_list: DeviceList = None, baud: options.Baud = DEFAULT_BAUD
+) -> Statuses:
+    """Show what devices are running.
 
-    with port_target(port, baud=baud) as target:
-        return target.status
+    Of several, one that does not answer has a `problem` in its row.
+    """
+    return _name(port, device_list, baud).do(lambda device, target: _health(target.status))
+
+
+def _health(status: Status) -> str:
+    words = [
+        status.get("state", "ok" if status["bundle_sha256"] else "no bundle").replace("_", " ")
+    ]
+    words += ["ANOTHER PATIENT'S BUNDLE"] if status.get("suits_wearer") is False else []
+    return "; ".join([*words, *(status.get("notice") or "").splitlines()[:1]]).removeprefix("ok; ")
 
 
 def _ports_text(found: Survey) -> str:
@@ -105,6 +205,10 @@ def _ports_text(found: Survey) -> str:
         running = f"{status['model']}, bundle {sha256[:12]}" if sha256 else "no bundle"
         where = status["board"] or status["machine"]
         lines.append(f"    Ictalink {status['software']} on {where}: {running}")
+        if status.get("device_id"):
+            lines.append(
+                f"    id {status['device_id']}, assigned to {status['wearer'] or 'nobody'}"
+            )
     return "\n".join(lines) or "There is no serial port. Connect the board or its adapter."
 
 

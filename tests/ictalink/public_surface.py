@@ -46,7 +46,8 @@ def _grammar(parser):
 def _takes(action):
     if action.nargs == 0:
         return f"nothing, for {action.const}"
-    return f"{action.nargs or 1} {action.type.__name__ if action.type in (int, float) else 'text'}"
+    count = "several" if action.nargs in ("*", "+") else "one"
+    return f"{count} {action.type.__name__ if action.type in (int, float) else 'text'}"
 
 
 if __name__ == "__main__":

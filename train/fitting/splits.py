@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from edge_runtime import InputError
+from edge_runtime.bundle import COHORT
 from ictalink_train.data.channels import resolve_channels
 from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.records import Recording
-
-COHORT = "cohort"
-"""Stands for the patient of a model that was trained on several."""
 
 _OTHER_WAY = "or train on the channels that it has with --channels."
 

@@ -27,7 +27,15 @@ from edge_runtime.updating.trust import Trust
 from firmware_bridge.errors import LinkError
 from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import POSITION, Kind, pack_json
-from tests.rig import connected, device_process, ictalink, patched, saved, status, variant
+from tests.rig import (
+    connected,
+    device_process,
+    ictalink,
+    saved,
+    status,
+    variant,
+    without_child,
+)
 
 
 class Disk:
@@ -263,12 +271,6 @@ def test_a_write_that_the_kernel_cuts_short_leaves_the_running_model(bundles, tm
         assert client.status()["bundle_sha256"] == bundles[0].sha256
 
 
-NO_CHILD = """
-    from edge_runtime.detection import safe_loading
-    safe_loading._probe = lambda *args: None
-"""
-
-
 @pytest.mark.slow
 def test_a_sigkill_at_random_moments_leaves_the_old_model_or_the_new(
     small, tmp_path, tmp_path_factory
@@ -276,7 +278,7 @@ def test_a_sigkill_at_random_moments_leaves_the_old_model_or_the_new(
     rng, numbers = random.Random(0), itertools.count(1)
     DeviceState(tmp_path).install(small)
     allowed, survivors = {small.sha256}, set()
-    quick = patched(tmp_path_factory.mktemp("patch"), NO_CHILD)
+    quick = without_child(tmp_path_factory.mktemp("patch"))
     for _ in range(15):
         with device_process("pty", tmp_path, env=quick) as device, connected(device.port) as client:
             now = client.status()
