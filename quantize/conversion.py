@@ -84,5 +84,5 @@ def _test_signal(
     front_end = spec.front_end
     walk = rng.normal(0, 10, (len(front_end.channels), front_end.transform.window_samples))
     signal = walk.cumsum(axis=1).round().astype(np.float32)
-    features = front_end.first_features(front_end.transform(signal))
+    features = front_end.first_features(front_end.frame(signal))
     return signal, to_int8(spec.scaling(features), graph.input.scale)

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,9 @@ class Manifest(DetectorManifest):
     output: Tensor
 
 
-BUNDLE = ArchiveFormat(Format("bundle", 2), Manifest, 64 * 2**20, made_by="ictalink quantize")
+BUNDLE = ArchiveFormat(Format("bundle", 3), Manifest, 64 * 2**20, made_by="ictalink quantize")
+# A detector from before the filters keeps its format, so that an older board still takes it.
+_WITHOUT_FILTERS = replace(BUNDLE, format=Format("bundle", 2))
 
 TOLERANCE_STEPS = 2
 """How far engines may differ in the int8 output. They round sums and averages differently."""
@@ -82,7 +84,8 @@ class Bundle:
         members = {"model.tflite": self.tflite, "model.onnx": self.onnx, **self.spec.members()}
         for name, array in vars(self.self_test).items():
             members[f"self_test/{name}.npy"] = pack_array(array)
-        return BUNDLE.pack(manifest, members)
+        archive = BUNDLE if self.spec.front_end.filters else _WITHOUT_FILTERS
+        return archive.pack(manifest, members)
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ class LoadedModel:
             if abs((output := self.engine(tensor)) - expected) > TOLERANCE_STEPS:
                 raise ValueError(f"output {output} where {expected} is expected")
         spec = self.bundle.spec.front_end
-        tensor = self.bundle.quantize_input(spec.first_features(spec.transform(test.signal)))
+        tensor = self.bundle.quantize_input(spec.first_features(spec.frame(test.signal)))
         if np.abs(tensor.astype(np.int16) - test.signal_input).max() > 1:
             raise ValueError("the features of its test signal differ")
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.features.filters import Filters
 from edge_runtime.features.montage import Montage
 from edge_runtime.features.resampling import Resampler
 from edge_runtime.features.spectra import RATE_HZ
@@ -27,6 +28,8 @@ class FrontEndSpec:
     rate_hz: int = field(default=RATE_HZ, kw_only=True)
     transform: Transform = field(metadata=stored(exact=True))
     context_s: int = 1
+    filters: Filters | None = field(default=None, metadata={**stored(exact=True), "optional": True})
+    """None in formats 1 and 2, whose models get the `DriftFilter` instead when they are worn."""
 
     def __post_init__(self) -> None:
         if self.rate_hz != RATE_HZ:
@@ -38,6 +41,10 @@ class FrontEndSpec:
     def shape(self) -> tuple[int, int, int]:
         rows, columns, planes = frame_shape(self.transform, len(self.channels))
         return rows, columns * self.context_s, planes
+
+    def frame(self, window: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Of the transform's window of microvolts (channels × instants)."""
+        return self.transform(self.filters(window, self.rate_hz) if self.filters else window)
 
     def first_features(self, frame: NDArray[np.float32]) -> NDArray[np.float32]:
         """The features of a second without a past, whose own frame stands in for the others."""
@@ -89,7 +96,7 @@ class FrontEnd:
         signal = self._montage(samples)
         if self._resampler is not None:
             signal = self._resampler(second, np.ascontiguousarray(signal))
-        features = self._spec.transform(signal)
+        features = self._spec.frame(signal)
         if self._spec.context_s == 1:
             return second, features
         if self._newest is not None and self._newest[0] == second - 1:

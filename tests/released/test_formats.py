@@ -1,5 +1,8 @@
 """Files in each released format, made from simulated EEG. Add new ones; never replace these."""
 
+import io
+import json
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -62,3 +65,10 @@ def test_version_2_bundles_of_plots_and_of_three_classes_pass_their_self_tests(
 
 def test_a_version_2_checkpoint_of_three_classes_keeps_its_stages():
     assert set(Checkpoint.read(VERSION_2 / "zhou3.ckpt").examples.stages) == set(Stage)
+
+
+def test_a_detector_without_filters_is_written_for_older_boards_too():
+    old = BundleFile.read(VERSION_2 / "compact.ictal")
+    assert old.bundle.spec.front_end.filters is None
+    with zipfile.ZipFile(io.BytesIO(old.bundle.pack())) as archive:
+        assert json.loads(archive.read("manifest.json"))["format"] == "ictalink-bundle/2"

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_runtime.features.front_end import FrontEndSpec
 from ictalink_train.data.electrodes import describe, electrodes_of, head_diagram, mirror_pairs
 from ictalink_train.fitting.examples import draw_examples
 from ictalink_train.fitting.feature_cache import FeatureStore
@@ -44,7 +43,7 @@ def narrow(split: Split, store: FeatureStore, seed: int) -> Split:
 def _pick(split: Split, count: int, store: FeatureStore, seed: int) -> list[str]:
     """Add what lowers a linear model's loss most: a channel at a time, or one with its mirror."""
     channels = split.channels
-    spec = FrontEndSpec(channels, compact.BANDS)
+    spec = replace(compact.MODEL.front_end(channels), context_s=1)
     examples = draw_examples(split.train, spec, per_class=_PER_CLASS, seed=seed, store=store)
     features, labels = examples.scaling()(examples.features), examples.labels
 

@@ -28,7 +28,7 @@ class _Manifest(DetectorManifest):
     test: _TestRecords
 
 
-CHECKPOINT = ArchiveFormat(Format("checkpoint", 2), _Manifest, 2**31, made_by="ictalink train")
+CHECKPOINT = ArchiveFormat(Format("checkpoint", 3), _Manifest, 2**31, made_by="ictalink train")
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ class FeatureStore:
         if not isinstance(spec.transform, Spectrum):  # A plot's rows are not its channels.
             frames = self._frames(recording, replace(spec, context_s=1))
             return Features(frames, list(range(spec.shape[0])), spec)
-        stored = FrontEndSpec(self.channels or spec.channels, spec.transform)
+        stored = replace(spec, channels=self.channels or spec.channels, context_s=1)
         rows = [stored.channels.index(channel) for channel in spec.channels]
         return Features(self._frames(recording, stored), rows, spec)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from torch import nn
 
+from edge_runtime.features.filters import Filters
 from edge_runtime.features.front_end import FrontEndSpec
 from edge_runtime.features.transforms import Transform
 
@@ -70,7 +71,7 @@ class Model:
     preictal_s: int = 0
 
     def front_end(self, channels: tuple[str, ...]) -> FrontEndSpec:
-        return FrontEndSpec(self.order(channels), self.transform, self.context_s)
+        return FrontEndSpec(self.order(channels), self.transform, self.context_s, Filters())
 
 
 def conv_block(

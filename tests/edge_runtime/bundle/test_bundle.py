@@ -44,7 +44,9 @@ def test_a_swapped_model_fails_its_checksum(job):
 
 def test_a_newer_format_asks_for_an_upgrade(job):
     def newer(old):
-        return json.dumps({**json.loads(old), "format": f"ictalink-bundle/{BUNDLE.version + 1}"})
+        return json.dumps(
+            {**json.loads(old), "format": f"ictalink-bundle/{BUNDLE.format.version + 1}"}
+        )
 
     with pytest.raises(InputError, match="Upgrade"):
         BundleFile.parse(rezipped(job.file.data, manifest_json=newer), "b")
