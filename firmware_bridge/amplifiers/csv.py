@@ -12,6 +12,7 @@ from firmware_bridge.amplifiers.serial_connection import Decoder, over_serial
 _MAX_LINE_BYTES = 16384
 _MAX_UV = 1e8
 _AGREEING_LINES = 8
+_SIMULATED = b"  \t \t\t \t  \t\n"  # White space, which a reader of numbers passes over.
 
 
 class CsvBoard(EmulatedBoard):
@@ -29,7 +30,8 @@ class CsvBoard(EmulatedBoard):
             values[:, column] = numbers / layout.rate_hz / layout.time_unit_s
             forms[column] = b"%.6f"
         line = b",".join(forms) + b"\n"
-        return b"".join(line % tuple(row) for row in values.tolist())
+        text = b"".join(line % tuple(row) for row in values.tolist())
+        return text.replace(b"\n", _SIMULATED, 1) if layout.simulated else text
 
 
 class CsvDecoder(Decoder):
@@ -39,7 +41,7 @@ class CsvDecoder(Decoder):
     first number, so it counts only if the wire was idle before it.
     """
 
-    name = "csv"
+    name, simulated_mark = "csv", _SIMULATED
 
     def __init__(self, layout: Layout) -> None:
         self._listed, self._used, self._gain = layout.listed, layout.used, layout.gain()

@@ -37,6 +37,8 @@ class Layout:
     time_column: int | None = None
     time_unit_s: float = 1
     settings: Mapping[str, Setting] = field(default_factory=dict)
+    simulated: bool = False
+    """Tells an emulator to mark its samples, in a way that other programs pass over."""
 
     def gain(self, scale_uv: float = 1, *, invert: bool = False) -> float:
         """Signed microvolts in one unit. The map's own settings come before these defaults."""
@@ -96,6 +98,8 @@ class Connection(ABC):
     patience_s = math.inf
     """How long it may be left before the next `read`."""
     starting = broken = False
+    simulated = False
+    """Whether an emulator has marked its samples as simulated EEG."""
 
     @abstractmethod
     def read(self, now: float) -> list[Segment]:

@@ -65,6 +65,7 @@ class LslConnection(Connection):
             stream = self._inlet.info(_OPEN_S)
             WrongSetup.check_rate(stream.nominal_srate(), layout)
             labels, units = _channels(stream)
+            self.simulated = stream.desc().child_value("simulated") == "true"
             self._columns = _columns(labels, layout)
             self._inlet.open_stream(_OPEN_S)
         except RuntimeError as error:  # pylsl's errors all derive from it.
@@ -150,6 +151,8 @@ class LslOutlet(Outlet):
         channels = channels.append_child("channels")
         for column in range(layout.listed):
             channels.append_child("channel").append_child_value("label", names.get(column, ""))
+        if layout.simulated:
+            stream.desc().append_child_value("simulated", "true")
         self._outlet, self._layout = pylsl.StreamOutlet(stream), layout
         self._next_s = pylsl.local_clock()
 

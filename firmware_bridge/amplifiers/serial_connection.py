@@ -38,6 +38,8 @@ class Decoder(ABC):
     counter_span = 1
     start_commands: tuple[Command, ...] = ()
     stop_commands = b""
+    simulated_mark: bytes
+    """What its emulator sends with simulated EEG, and no real amplifier does."""
     replies = 0
     """How many answers to commands have come."""
     refused = False
@@ -82,6 +84,7 @@ class SerialConnection(Connection):
         self.patience_s = math.inf
         if data:
             self.heard_at = now
+            self.simulated |= self._decoder.simulated_mark in data
             self.patience_s = (now - self._read_at) * _BUFFER_BYTES / len(data)
         self._read_at = now
         self._command(now)

@@ -41,6 +41,8 @@ def export(
     destination = Destination(out, patient, [run.name for run in runs])
     # The files' lengths are taken first, so that the diary covers all that is exported.
     sources = _find_sources(folders, destination, {run.name for run in runs}, warnings)
+    if any(found.header.simulated for found in sources):
+        warnings.append("Some or all of this EEG is simulated: an emulated amplifier played it.")
     worn = {run.name: WornRun.read(run) for run in runs}
     destination.claim()
     for found in sources:

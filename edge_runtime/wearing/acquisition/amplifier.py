@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from dataclasses import replace
 
 from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.input_map import InputMap
@@ -33,7 +34,7 @@ class Amplifier:
         self._started_at = self._due_at = now = time.monotonic()
         self._numbering = SampleNumbering(inputs.rate_hz, now)
         self._samples_at = -math.inf
-        self._slow = self._warned_of_speed = False
+        self._slow = self._warned_of_speed = self._simulated = False
         self._logged: str | None = None
         self._connect(now)
         self.problem = self._diagnose(now)
@@ -65,6 +66,8 @@ class Amplifier:
         self._connect(now)
         segments = self._read(now)
         blocks = self._numbering.push(segments, self._samples_at) or self._numbering.release(now)
+        if self._simulated:
+            blocks = [replace(block, simulated=True) for block in blocks]
         self._judge_pace()
         self.problem = self._diagnose(now)
         self._due_at = now + self._sleep_s(bool(blocks))
@@ -87,7 +90,7 @@ class Amplifier:
             return []
         segments = connection.read(now)
         if any(len(segment.microvolts) for segment in segments):
-            self._samples_at = connection.heard_at
+            self._samples_at, self._simulated = connection.heard_at, connection.simulated
         elif now - self._samples_at > _SILENT_S:
             segments = []  # It has only losses to tell of, which the clock will count.
         if connection.starting:

@@ -16,6 +16,7 @@ class Block:
     first: int
     microvolts: NDArray[np.float32]
     bridged: bool = False
+    simulated: bool = False
 
     @property
     def end(self) -> int:

@@ -13,6 +13,8 @@ FORMAT = Format("recording", 1)
 DIGITAL_LIMIT = 32764  # With it, a range of whole microvolts gives steps of exactly 0.25.
 ANNOTATION_BYTES = 160
 COUNT_AT = 236
+SIMULATOR_CODE = "Ictalink-simulator"
+"""In a header's patient or recording field, so that a copy stays known as simulated EEG."""
 
 Range = tuple[int, int]
 """The lowest and the highest microvolts that a signal can hold."""
@@ -45,6 +47,7 @@ class Header:
     ranges: tuple[Range, ...]
     samples: int
     record_s: float
+    simulated: bool = False
 
     @property
     def size(self) -> int:
@@ -72,7 +75,8 @@ class Header:
             date = f"{utc.tm_mday:02d}-{_MONTHS[3 * utc.tm_mon - 3 :][:3]}-{utc.tm_year}"
             short_date, hour = time.strftime("%d.%m.%y", utc), time.strftime("%H.%M.%S", utc)
         identity = f"Startdate {date} {self.run}+{_decimal(self.start_s)} X {_MARK}"
-        head = ["0", "X X X X", identity, short_date, hour, self.size, "EDF+C", records]
+        patient = f"X X X X {SIMULATOR_CODE}" if self.simulated else "X X X X"
+        head = ["0", patient, identity, short_date, hour, self.size, "EDF+C", records]
         head += [_decimal(self.record_s), len(self.labels) + 1]
         signals = [
             (label, "", "uV", *limits, -DIGITAL_LIMIT, DIGITAL_LIMIT, "", self.samples, "")
@@ -127,7 +131,8 @@ def read_header(file: BinaryIO) -> tuple[Header, int]:
     shape = int(column(216, 8)[0]), float(head[244:252])
     if min(shape) <= 0:
         raise ValueError("its records have no length")
-    header = Header(identity[1], float(identity[2]), tuple(column(0, 16)), ranges, *shape)
+    labels, simulated = tuple(column(0, 16)), SIMULATOR_CODE in head[8:88]
+    header = Header(identity[1], float(identity[2]), labels, ranges, *shape, simulated)
     whole = (file.seek(0, 2) - header.size) // header.record_size
     records = max(min(int(head[COUNT_AT : COUNT_AT + 8]), whole), 0)
     while records:

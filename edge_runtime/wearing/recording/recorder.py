@@ -78,7 +78,7 @@ class Recorder:
                 self._overflowed = self._heard
                 return
             copy = np.array(block.microvolts, np.float32)
-            self._blocks.append(Block(int(block.first), copy, block.bridged))
+            self._blocks.append(Block(int(block.first), copy, block.bridged, block.simulated))
             self._queued_bytes += copy.nbytes + _BLOCK_OVERHEAD_BYTES
         if block.end >= self._writer.record_end:  # Before that, there is nothing to save.
             self._wake.set()

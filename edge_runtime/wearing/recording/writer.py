@@ -33,6 +33,7 @@ class Writer:
         self._shape = record_shape(rate_hz)
         self._record_buffer = RecordBuffer(self._shape[0], len(inputs), rate_hz)
         self._ranges = Ranges(len(inputs))
+        self._simulated = False
 
     @property
     def record_end(self) -> int:
@@ -42,6 +43,7 @@ class Writer:
     def write(self, blocks: Iterable[Block], *, silent: bool) -> None:
         """With `silent`, no more samples are expected, and so nothing waits for them."""
         for block in blocks:
+            self._simulated = block.simulated
             for record in self._record_buffer.push(block):
                 self._add(record)
         if silent:
@@ -60,6 +62,7 @@ class Writer:
     def _add(self, record: Record) -> None:
         start_s, file = record.first / self._rate_hz, self.file
         unfit = self._ranges.need_a_new_file(record.microvolts, start_s)
+        unfit |= file is not None and file.header.simulated != self._simulated
         if file is None or unfit or file.next_sample != record.first or file.duration_s >= FILE_S:
             self._save(notes_before_s=start_s)
             self._start_file(record, start_s)
@@ -75,7 +78,8 @@ class Writer:
         self._folder.prepare()
         self._folder.require_room(record.microvolts.nbytes, starting=file is None)
         run, clock = self._diary.this_run.name, self._diary.clock_at(start_s)
-        header = Header(run, start_s, self._inputs, self._ranges.choose(start_s), *self._shape)
+        ranges = self._ranges.choose(start_s)
+        header = Header(run, start_s, self._inputs, ranges, *self._shape, self._simulated)
         self.file = AppendableEdf(self._folder.new_path(run, clock), header, clock, record)
 
     def _save(self, notes_before_s: float = 0) -> None:

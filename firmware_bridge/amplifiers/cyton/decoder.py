@@ -9,7 +9,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, PacketFinder
+from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, SIMULATED, STOP, PacketFinder
 from firmware_bridge.amplifiers.interface import Layout, Segment
 from firmware_bridge.amplifiers.serial_connection import Command, Decoder
 
@@ -55,6 +55,7 @@ class CytonDecoder(Decoder):
     """A map that lists more than 8 inputs needs a Daisy."""
 
     name, stop_commands = "cyton", b"s"
+    simulated_mark = SIMULATED + bytes([STOP])
 
     def __init__(self, layout: Layout) -> None:
         self._daisy, self._used = layout.listed > BOARD_INPUTS, list(layout.used)

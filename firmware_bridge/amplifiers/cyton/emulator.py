@@ -11,14 +11,20 @@ from firmware_bridge.amplifiers.cyton.decoder import (
     STEP_UV,
     step_uv,
 )
-from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, PACKET_BYTES, START, STOP
+from firmware_bridge.amplifiers.cyton.packets import (
+    COUNTER_SPAN,
+    PACKET_BYTES,
+    SIMULATED,
+    START,
+    STOP,
+)
 from firmware_bridge.amplifiers.interface import EmulatedBoard, Layout
 
 _LETTERS = INPUT_LETTERS.decode()
 _SETTING_LENGTH = 9
 
 
-def encode(microvolts: NDArray[np.float32], counter: int) -> bytes:
+def encode(microvolts: NDArray[np.float32], counter: int, *, simulated: bool = False) -> bytes:
     """Packets for instants × 8 inputs, or × 16 from an even `counter`."""
     counts = np.rint(microvolts.astype(np.float64) / STEP_UV).clip(-FULL_SCALE - 1, FULL_SCALE)
     halves = counts.reshape(len(counts), -1, BOARD_INPUTS)[:, ::-1].astype(">i4", order="C")
@@ -27,6 +33,7 @@ def encode(microvolts: NDArray[np.float32], counter: int) -> bytes:
     packets[:, 0], packets[:, -1] = START, STOP
     packets[:, 1] = (counter + np.arange(len(values))) % COUNTER_SPAN
     packets[:, 2:26] = values.reshape(len(values), -1)
+    packets[:, 26:32] = list(SIMULATED) if simulated else 0
     return packets.tobytes()
 
 
@@ -40,7 +47,7 @@ class CytonBoard(EmulatedBoard):
         self._has_daisy = self._daisy_on = layout.listed > BOARD_INPUTS
         self._paired, self._sign = set(layout.paired), step_uv(layout) / STEP_UV
         self._off, self._apart = set[int](), set[int]()
-        self._setting = ""
+        self._setting, self._simulated = "", layout.simulated
         self._streaming = False
         self._counter = 0
 
@@ -59,7 +66,7 @@ class CytonBoard(EmulatedBoard):
             self._counter += self._counter % 2
         elif self._has_daisy:
             values = values[:, :BOARD_INPUTS].repeat(2, axis=0)
-        packets = encode(values, self._counter)
+        packets = encode(values, self._counter, simulated=self._simulated)
         self._counter += len(packets) // PACKET_BYTES
         return packets
 

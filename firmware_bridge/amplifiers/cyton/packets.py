@@ -9,6 +9,8 @@ from collections.abc import Iterator
 PACKET_BYTES = 33
 START, STOP = 0xA0, 0xC0  # The low half of the stop byte describes the auxiliary bytes.
 COUNTER_SPAN = 256
+SIMULATED = b"SIMEEG"
+"""In the six auxiliary bytes, where a real board has its accelerometer."""
 
 _SHORT_LOSS = 16
 _NOISE_BYTES = 256

@@ -48,11 +48,11 @@ def play(
             if symlink is not None:
                 held.enter_context(linked(symlink, terminal.name))
             name = terminal.name
-            player = _Player(terminal, kind.emulator(inputs.layout), inputs.rate_hz * speed)
+            player = _Player(terminal, kind.emulator(playlist.layout), inputs.rate_hz * speed)
         else:
             assert kind.outlet is not None
             name = name or DEFAULT_NAME
-            player = _Publisher(kind.outlet(name, inputs.layout), inputs.rate_hz * speed)
+            player = _Publisher(kind.outlet(name, playlist.layout), inputs.rate_hz * speed)
         log.info("Playing on %s.", name)
         if show_map:
             log.info("Its map, for --amplifier-map:\n%s", inputs.to_toml())

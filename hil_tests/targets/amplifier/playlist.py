@@ -1,6 +1,7 @@
 """What an emulated amplifier plays: recordings, as its inputs at its rate."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 
@@ -48,6 +49,7 @@ class Playlist:
 
     def __init__(self, files: Sequence[SignalFile], inputs: InputMap, *, loop: bool) -> None:
         self.inputs, self._loop = inputs, loop
+        self.layout = replace(inputs.layout, simulated=any(file.simulated for file in files))
         self._parts = [(file, self._weights(file)) for file in files]
 
     def __iter__(self) -> Iterator[NDArray[np.float32]]:

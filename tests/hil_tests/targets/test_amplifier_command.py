@@ -1,19 +1,23 @@
+import os
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 import pytest
 
 from edge_runtime.wearing.acquisition.amplifier import Amplifier
 from edge_runtime.wearing.acquisition.input_map import InputMap, read_map
+from edge_runtime.wearing.diary import Diary
+from edge_runtime.wearing.recording.recorder import Recorder
 from firmware_bridge.amplifiers.cyton.emulator import CytonBoard
 from hil_tests.targets.amplifier.impairments import Impaired, Impairments
 from hil_tests.targets.amplifier.mixing import mixing
 from hil_tests.targets.amplifier.playlist import Playlist
-from ictalink import InputError, amplifier
+from ictalink import InputError, amplifier, collect
 from ictalink_train.data.signals.signal_file import open_signal_file
+from tests.amplifier_rig import lsl_settings
 from tests.rig import COMMAND, write_edf
 
 NAMES = tuple(f"E{n}" for n in range(16))
@@ -87,6 +91,35 @@ def test_a_listener_gets_every_sample_by_the_printed_map(tmp_path, format):
         received = listen(str(link), format, read_map(tmp_path / "map", format))
         assert process.wait(60) == 0 and not link.is_symlink()
     np.testing.assert_allclose(received, waves(250, 3, seconds=20), atol=0.07)
+
+
+@pytest.mark.parametrize(("format", "simulated"), [("cyton", True), ("csv", True), ("csv", False)])
+@pytest.mark.slow
+def test_simulated_eeg_is_still_known_as_such_in_the_recording(
+    tmp_path, monkeypatch, format, simulated
+):
+    monkeypatch.setenv("LSLAPICFG", lsl_settings(tmp_path))
+    edf, inputs = recording(tmp_path, 250, 3), InputMap(250, NAMES[:3])
+    if simulated:
+        data = edf.read_bytes()
+        edf.write_bytes(data[:88] + b"Startdate X X X Ictalink-simulator".ljust(80) + data[168:])
+    (tmp_path / "map").write_text(inputs.to_toml())
+    options = "--format", format, "--map", tmp_path / "map", "--speed", 20, "--loop"
+    name = ("--name", f"test-{os.getpid()}") if format == "lsl" else ()
+    with ExitStack() as held:
+        port = held.enter_context(playing(edf, *options, *name)).port
+        reader = held.enter_context(closing(Amplifier(port, format, inputs)))
+        diary = held.enter_context(closing(Diary(tmp_path / "state")))
+        folder, deadline = tmp_path / "eeg", time.monotonic() + 60
+        recorder = Recorder(folder, diary=diary, inputs=NAMES[:3], rate_hz=250, keep_days=None)
+        with closing(recorder):
+            while not list(folder.glob("*.edf")):
+                assert time.monotonic() < deadline
+                for block in reader.poll():
+                    recorder.append(block)
+                time.sleep(0.01)
+    summary = collect(tmp_path / "state", out=tmp_path / "clinic")
+    assert any("simulated" in warning for warning in summary["warnings"]) == simulated
 
 
 @pytest.mark.parametrize("rate_hz", [125, 250, 173.61, 500])
