@@ -37,8 +37,8 @@ def onnx_options(provider: str) -> Any:
     if provider != CPU:
         # Otherwise the nodes that a GPU refuses would run on the CPU, under the GPU's name.
         options.add_session_config_entry("session.disable_cpu_ep_fallback", "1")
-    if provider == "tensorrt":
-        # TensorRT fuses Q/DQ pairs itself, and refuses the int32 biases of ONNX Runtime's rewrites.
+        # Optimising fuses Q/DQ pairs into integer operators. CUDA has no kernel for those, and
+        # TensorRT, which fuses the pairs itself, refuses their int32 biases.
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     return options
 

@@ -34,7 +34,6 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.messages import Decision
 from firmware_bridge.protocol.replies import WearerStatus
 
-_POLL_S = 0.1
 _HUNG_S = 5
 _UNDECIDED_S = 6
 _PAGE_RETRY_S = 10
@@ -42,7 +41,9 @@ _JUDGED_AFTER = 3  # Decided seconds. It takes as many to find an input flawed.
 _DOUBLE_TAP_S = 3
 _NO_MODEL = "The device has no model that works with this amplifier. Ask for it to be checked."
 _OTHER_MODEL = "The device may not be running its newest model. Ask for it to be checked."
+_HUM = "The signal has mains hum. Check the ground electrode, and keep away from power cables."
 _SIMULATED = "The model was trained on simulated EEG. It is for testing, not for a person."
+_ADVICE = (_HUM, _SIMULATED)  # For the page alone: no carer is woken for them.
 
 log = logging.getLogger("ictalink")
 
@@ -88,9 +89,7 @@ class Wearable:
     @property
     def wait_s(self) -> float:
         """Until the next step is due."""
-        return (
-            0 if self._amplifier.behind else max(self._stepped_at + _POLL_S - time.monotonic(), 0)
-        )
+        return self._amplifier.wait_s
 
     def step(self) -> None:
         for block in self._amplifier.poll():
@@ -205,7 +204,7 @@ class Wearable:
         lasting = now_s - signal.since_s >= self._setup.alerts.not_monitoring_s
         if signal.state == "poor_signal" and lasting and not blind:
             messages.trouble(now_s, "An electrode is loose, so a seizure could be missed.")
-        untold = (self._outbox.trouble, self._heartbeat and self._heartbeat.trouble, _SIMULATED)
+        untold = (self._outbox.trouble, self._heartbeat and self._heartbeat.trouble, *_ADVICE)
         for trouble in findings.troubles:
             if trouble not in untold:
                 messages.trouble(now_s, trouble)
@@ -241,6 +240,7 @@ class Wearable:
         parts = (self._recorder, self.diary, self._signals, self._outbox, self._heartbeat)
         troubles = [part.trouble for part in parts if part is not None]
         troubles += [_SIMULATED] if spec and spec.training.simulated else []
+        troubles += [_HUM] if self._quality.humming and obstacle is None else []
         troubles += [_OTHER_MODEL] if self._device.notice else []
         channels = spec.front_end.channels if spec else ()
         found = tuple(filter(None, troubles))

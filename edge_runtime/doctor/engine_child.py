@@ -30,14 +30,14 @@ def _checks(*, engine: str, bundle: str | None, state: str, jetson: bool) -> Ite
         import_module(f"{PACKAGES[engine]}.interpreter")
     yield found("engine", "pass", f"{engine} {version}".strip() + " loads")
     if jetson:
-        yield _providers()
+        yield _providers(engine)
     yield _self_test(engine, bundle, Path(state))
 
 
-def _providers() -> Check:
+def _providers(engine: str) -> Check:
     advice = "To use the GPU, install NVIDIA's onnxruntime-gpu for this JetPack."
     if "onnx" not in installed_engines():
-        return found("providers", "warn", "ONNX Runtime is not installed", advice)
+        return found("providers", "pass", f"{engine} runs on the CPU, in every power mode")
     try:
         offered = import_module("onnxruntime").get_available_providers()
     except ImportError as error:

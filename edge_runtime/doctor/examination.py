@@ -7,6 +7,7 @@ from edge_runtime.doctor.check import Examination
 from edge_runtime.doctor.disk import disk_checks
 from edge_runtime.doctor.engine import engine_checks
 from edge_runtime.doctor.identity import identity_checks
+from edge_runtime.doctor.pins import pin_checks
 from edge_runtime.doctor.throttling import throttling_checks
 from edge_runtime.doctor.uart import uart_checks
 from edge_runtime.system.machine import Machine
@@ -21,6 +22,7 @@ def examine(
     state: Path | None,
     bundle: Path | None,
     engine: str,
+    alerts: Path | None = None,
     root: Path = Path("/"),
 ) -> Examination:
     """`link`, `state` and the system's files are looked for under `root`."""
@@ -33,6 +35,7 @@ def examine(
         *identity_checks(machine),
         *engine_checks(engine, bundle, machine.path(state), jetson=machine.is_jetson),
         *uart_checks(machine, link, account),
+        *pin_checks(machine, alerts, account),
         *throttling_checks(machine),
         *disk_checks(machine, state, account),
     ]

@@ -12,6 +12,10 @@ _RASPI_CONFIG = (
 )
 _PI5_HEADER = "For pins 8 and 10, add dtoverlay=uart0-pi5 to config.txt, and use /dev/ttyAMA0."
 _PL011 = "For the PL011 on pins 8 and 10, add dtoverlay=disable-bt to config.txt, and reboot."
+_NO_DMA = (
+    "Turn that UART's DMA off with the overlay from github.com/jetsonhacks/jetson-orin-uart, or "
+    "use a USB serial adapter."
+)
 
 
 def uart_checks(machine: Machine, link: str | None, account: Account | None) -> list[Check]:
@@ -31,6 +35,8 @@ def uart_checks(machine: Machine, link: str | None, account: Account | None) -> 
     checks += [_console(machine, tty), _login(machine, tty)]
     if machine.is_pi and tty.startswith(("ttyS", "ttyAMA")):
         checks.append(_pi_uart(machine, tty))
+    if machine.is_jetson and tty.startswith("ttyTHS"):
+        checks.append(_jetson_uart(machine, tty))
     return checks
 
 
@@ -131,3 +137,17 @@ def _pi_uart(machine: Machine, tty: str) -> Check:
     if not tty.startswith("ttyAMA"):
         return found("uart", "unknown", f"{tty} is none of the Pi's own UARTs")
     return found("uart", "pass", f"{tty} is a PL011")
+
+
+def _jetson_uart(machine: Machine, tty: str) -> Check:
+    """In Jetson Linux 36.5, or JetPack 6.2.2, the UART's DMA turns received bytes to zeros."""
+    release = re.search(r"R(\d+) .*REVISION: (\d+)", machine.read("/etc/nv_tegra_release"))
+    if release is None:
+        return found("uart", "unknown", "/etc/nv_tegra_release does not name the release")
+    name, node = f"Jetson Linux {release[1]}.{release[2]}", f"/sys/class/tty/{tty}/device/of_node"
+    if release.groups() != ("36", "5"):
+        return found("uart", "pass", f"{name} has no known fault on {tty}")
+    if machine.path(node).exists() and not machine.path(f"{node}/dmas").exists():
+        return found("uart", "pass", f"{tty} runs without the DMA that is faulty in {name}")
+    text = f"{name} (JetPack 6.2.2) has a DMA fault on {tty}: received bytes can turn to zeros"
+    return found("uart", "warn", text, _NO_DMA)

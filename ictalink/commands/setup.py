@@ -88,8 +88,11 @@ def doctor(
         StrPath | None, Option("run its self-test (default: the installed bundle's)")
     ] = None,
     engine: options.Engine = "auto",
+    alerts: Annotated[
+        StrPath | None, Option("check the pins that it names (default: the kit's)", "FILE")
+    ] = None,
 ) -> Examination:
-    """Check this board: engine, CPU, UART, throttling, disk.
+    """Check this board: engine, CPU, UART, pins, throttling, disk.
 
     Returns whether it `passed`, and the `checks`.
     """
@@ -100,6 +103,7 @@ def doctor(
         state=None if state is None else Path(state),
         bundle=None if bundle is None else Path(bundle),
         engine=engine,
+        alerts=None if alerts is None else Path(alerts),
     )
 
 

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from firmware_bridge.amplifiers import FORMATS_HELP, find_format
 from ictalink.collection.schema import Summary
 from ictalink.commands import options
-from ictalink.commands.options import out_folder, patient_names, record_names
+from ictalink.commands.options import number, out_folder, patient_names, record_names, whole_number
 from ictalink.declaration import Option, StrPath, Unusable, command
+
+_fault = partial(Option, section="like a real amplifier")
 
 
 @command(until_stopped=True)
@@ -33,12 +36,24 @@ def amplifier(
     speed: Annotated[float | str, replace(options.SPEED, help="times real time")] = 1.0,
     loop: Annotated[bool, Option("start again at the end")] = False,
     symlink: Annotated[StrPath | None, Option("a lasting name for the port", "PATH")] = None,
+    name: Annotated[str | None, Option("of an lsl stream (default: ictalink)", "NAME")] = None,
+    loss: Annotated[
+        float, _fault("the share of samples to lose, as 0.01", "P", number(0, 0.5))
+    ] = 0,
+    burst: Annotated[int, _fault("how many are lost at a time", "N", whole_number(1, 10**6))] = 1,
+    hum_uv: Annotated[float, _fault("mains hum to add, as RMS", "UV", number(0, 10**5))] = 0,
+    hum_hz: Annotated[float, _fault("the mains frequency", "HZ", number(1, 1000))] = 50,
+    offset_mv: Annotated[
+        float, _fault("electrode offsets of up to this", "MV", number(0, 1000))
+    ] = 0,
+    seed: options.Seed = 0,
 ) -> None:
-    """Play recordings as an EEG amplifier on a pty.
+    """Play recordings as an EEG amplifier, on a pty or as an LSL stream.
 
-    The pty's name is logged.
+    The name of the pty or the stream is logged.
     """
     from edge_runtime.wearing.acquisition.input_map import read_map
+    from hil_tests.targets.amplifier.impairments import Impairments
     from hil_tests.targets.amplifier.playing import play
     from hil_tests.targets.amplifier.playlist import Playlist, choose_files, own_map
 
@@ -50,6 +65,8 @@ def amplifier(
         format,
         speed=float(speed),
         symlink=None if symlink is None else Path(symlink),
+        name=name,
+        impairments=Impairments(loss, burst, hum_uv, hum_hz, offset_mv, seed),
         show_map=map is None,
     )
 

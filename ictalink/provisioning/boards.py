@@ -47,7 +47,7 @@ BOARDS = {
         # On a Pi 5, /dev/serial0 is the debug connector.
         Board("pi5", "/dev/ttyAMA0", "litert", ("dialout",), _RASPBERRY_PI_OS, "gpio"),
         Board("pi-zero2", "/dev/serial0", "litert", ("dialout",), _RASPBERRY_PI_OS, "gpio"),
-        Board("jetson-orin", "/dev/ttyTHS1", "onnx", ("dialout", "video", "render"), _JETPACK),
+        Board("jetson-orin", "/dev/ttyTHS1", "litert", ("dialout", "video", "render"), _JETPACK),
     )
 }
 

@@ -14,6 +14,7 @@ from edge_runtime.detection.engines import choose_engine
 from edge_runtime.features.montage import find_channels
 from edge_runtime.updating.slots import DeviceState
 from edge_runtime.wearing.acquisition.input_map import InputMap, read_map
+from firmware_bridge.amplifiers import find_format
 from firmware_bridge.errors import IctalinkError, InputError
 from ictalink.provisioning.manifest import ALERTS, BUNDLE, MAP, Manifest
 
@@ -55,7 +56,9 @@ def _load_worn_parts(release: Path) -> InputMap | None:
         from edge_runtime.wearing.alerts import read_alert_settings
 
         read_alert_settings(release / ALERTS)
-    return read_map(release / MAP, worn.format)
+    inputs = read_map(release / MAP, worn.format)
+    find_format(worn.format).check(worn.amplifier, inputs.layout)
+    return inputs
 
 
 def _in_use(state: Path) -> BundleFile | None:

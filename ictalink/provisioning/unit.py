@@ -10,6 +10,8 @@ from ictalink.provisioning.manifest import ALERTS, BUNDLE, KEY, MAP, UNIT, Manif
 _NO_NETWORK = "RestrictAddressFamilies=AF_UNIX\nIPAddressDeny=any"
 _NETWORK = "RestrictAddressFamilies=AF_UNIX AF_INET AF_INET6 AF_NETLINK"
 _LOOPBACK = f"{_NETWORK}\nIPAddressDeny=any\nIPAddressAllow=localhost"
+# An amplifier's library may reach it over the network, or by Bluetooth.
+_LIBRARY_NETWORKS = {"lsl": _NETWORK, "brainflow": f"{_NETWORK} AF_BLUETOOTH"}
 _PINS = """# lgpio makes a pipe in the working folder.
 RuntimeDirectory=ictalink
 WorkingDirectory=/run/ictalink
@@ -29,6 +31,8 @@ def unit_text(manifest: Manifest, layout: Layout) -> str:
 
 def _network(manifest: Manifest) -> str:
     worn = manifest.worn
+    if worn and worn.format in _LIBRARY_NETWORKS:
+        return _LIBRARY_NETWORKS[worn.format]
     if any("://" in link for link in manifest.links) or (worn and worn.needs_network):
         return _NETWORK
     return _LOOPBACK if worn and worn.page else _NO_NETWORK

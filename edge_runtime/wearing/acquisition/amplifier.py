@@ -49,10 +49,6 @@ class Amplifier:
         return max(self._due_at - time.monotonic(), 0)
 
     @property
-    def behind(self) -> bool:
-        return not self.wait_s
-
-    @property
     def samples_lost(self) -> int:
         """Those between the run's first sample and its newest, the bridged ones included."""
         return self._numbering.samples_lost

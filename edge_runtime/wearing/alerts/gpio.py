@@ -2,14 +2,19 @@
 
 import logging
 import math
+import os
 import threading
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edge_runtime.system.machine import Machine
 from edge_runtime.wearing.alerts import patterns
+from edge_runtime.wearing.alerts.gpio_chip import header_chip
 from edge_runtime.wearing.alerts.patterns import Pattern
 from edge_runtime.wearing.alerts.settings import AlertSettings
 from edge_runtime.wearing.condition import Condition, State
@@ -108,7 +113,9 @@ class Gpio:
     def _button(self, pin: int) -> "GPIODevice":
         from gpiozero import DigitalInputDevice  # A Button would poll for holds on a thread.
 
-        button = DigitalInputDevice(pin, pull_up=True, bounce_time=_BOUNCE_S)
+        button = DigitalInputDevice(
+            pin, pull_up=True, bounce_time=_BOUNCE_S, pin_factory=_pin_factory()
+        )
         button.when_activated, button.when_deactivated = self._pressed, self._released
         return button
 
@@ -167,4 +174,16 @@ class Gpio:
 def _output(pin: int) -> "GPIODevice":
     from gpiozero import OutputDevice
 
-    return OutputDevice(pin)
+    return OutputDevice(pin, pin_factory=_pin_factory())
+
+
+@cache
+def _pin_factory() -> object:
+    """None leaves the choice to gpiozero. On a Pi 5 it would guess the controller's number."""
+    machine = Machine(Path("/"))
+    chosen = os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio").lower()
+    if chosen != "lgpio" or not machine.is_pi5 or (chip := header_chip(machine)) is None:
+        return None
+    from gpiozero.pins.lgpio import LGPIOFactory
+
+    return LGPIOFactory(chip=int(chip.name.removeprefix("gpiochip")))

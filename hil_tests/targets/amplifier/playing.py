@@ -33,14 +33,14 @@ def play(
     *,
     speed: float,
     symlink: Path | None,
+    name: str | None,
+    impairments: Impairments,
     show_map: bool,
-    name: str | None = None,
-    impairments: Impairments | None = None,
 ) -> None:
     """A format that has a port takes a `symlink` to it, and one that has a stream its `name`."""
     _require_playable(format, symlink=symlink, name=name)
     inputs, kind = playlist.inputs, find_format(format)
-    impaired = Impaired(impairments or Impairments(), inputs.rate_hz, len(inputs.inputs))
+    impaired = Impaired(impairments, inputs.rate_hz, len(inputs.inputs))
     with ExitStack() as held:
         player: _Player | _Publisher
         if kind.emulator is not None:

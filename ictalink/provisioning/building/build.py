@@ -12,6 +12,7 @@ from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.engines import choose_engine
 from edge_runtime.system.files import write_files
 from edge_runtime.wearing.settings import WornSettings
+from firmware_bridge.amplifiers import find_format
 from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.signing import read_public_key
 from firmware_bridge.transport.link import DEFAULT_BAUD
@@ -22,7 +23,12 @@ from ictalink.provisioning.building.destination import drafted, require_replacea
 from ictalink.provisioning.building.download import download
 from ictalink.provisioning.building.own_wheel import write_own_wheel
 from ictalink.provisioning.building.wearing import describe, pin_library, with_groups
-from ictalink.provisioning.building.wheels import gather, sort_added_wheels
+from ictalink.provisioning.building.wheels import (
+    amplifier_extras,
+    gather,
+    sort_added_wheels,
+    with_engine,
+)
 from ictalink.provisioning.layout import Layout
 from ictalink.provisioning.manifest import Manifest, Worn, checksum_lines
 from ictalink.provisioning.self_test import require_inputs
@@ -56,6 +62,7 @@ def build_kit(
     board = with_groups(board, worn)
     require_replaceable(out)
     added = sort_added_wheels(wheels, board)
+    board = with_engine(board, added)
     with tempfile.TemporaryDirectory() as scratch:
         own = write_own_wheel(Path(scratch))
         gathered = _gather_all(board, own, added, worn)
@@ -84,7 +91,12 @@ def _checked_links(links: Sequence[str], setup: WornSettings | None) -> tuple[st
     for link in links:
         _require_port("--link", link, "/dev/ttyGS0")
     if setup is not None:
-        _require_port("--amplifier", setup.port, "/dev/ttyUSB0")
+        if find_format(setup.format).extra is None:
+            _require_port("--amplifier", setup.port, "/dev/ttyUSB0")
+        elif not setup.port.isprintable() or setup.port.startswith("-"):
+            raise InputError(
+                f"--amplifier {setup.port!r} cannot go into a kit.\nGive a plain name."
+            )
         setup.require_apart_from(links)
     return tuple(dict.fromkeys(links))
 
@@ -121,7 +133,9 @@ def _worn_files(setup: WornSettings | None, alerts: Path | None) -> dict[str, by
 def _gather_all(
     board: Board, own: Path, added: dict[System, list[Path]], worn: Worn | None
 ) -> dict[str, list[Path]]:
-    gathered = {}
+    gathered, extras = {}, []
+    if worn is not None:
+        extras = ["alerts"] * worn.has_alerts + amplifier_extras(worn.format, added)
     for system in board.systems:
         _log.info("Gathering wheels for %s.", system.title)
         gathered[system.name] = gather(
@@ -130,7 +144,7 @@ def _gather_all(
             system,
             onnx=board.engine == "onnx",
             folder=own.parent / system.name,
-            alerts=worn is not None and worn.has_alerts,
+            extras=extras,
             more=pin_library(worn, system),
         )
     return gathered

@@ -3,10 +3,12 @@
 import logging
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from packaging.version import Version
 
+from firmware_bridge.amplifiers import find_format
 from firmware_bridge.errors import InputError
 from ictalink.provisioning.boards import Board, System
 from ictalink.provisioning.building.download import download, misfit, project, versions_wanted
@@ -35,6 +37,25 @@ def sort_added_wheels(folder: Path | None, board: Board) -> dict[System, list[Pa
     return fitting
 
 
+def with_engine(board: Board, added: dict[System, list[Path]]) -> Board:
+    """ONNX Runtime only for the sake of a GPU: some builds abort while a core is offline."""
+    has_gpu = any(_GPU in map(project, wheels) for wheels in added.values())
+    return replace(board, engine="onnx") if has_gpu else board
+
+
+def amplifier_extras(format: str, added: dict[System, list[Path]]) -> list[str]:
+    """PyPI has neither maker's native library for a board."""
+    extra = find_format(format).extra
+    if extra == "brainflow" and not all(extra in map(project, w) for w in added.values()):
+        raise InputError(
+            "BrainFlow's wheel on PyPI holds no library for a board's processor.\n"
+            "Build its wheel on such a board, and give the folder that holds it to --wheels."
+        )
+    if extra == "lsl":
+        _log.warning("pylsl needs liblsl, which no kit holds. Install that on the board first.")
+    return [] if extra is None else [extra]
+
+
 def gather(
     own: Path,
     added: list[Path],
@@ -42,13 +63,13 @@ def gather(
     *,
     onnx: bool,
     folder: Path,
-    alerts: bool = False,
+    extras: Sequence[str] = (),
     more: Sequence[str] = (),
 ) -> list[Path]:
     """Ictalink, the added wheels, and all that they need."""
     has_gpu = _GPU in map(project, added)
-    extras = ",".join(["onnx"] * (onnx and not has_gpu) + ["alerts"] * alerts)
-    needs, given = [f"ictalink[{extras}]", *map(project, added), *more], [own, *added]
+    chosen = ",".join(["onnx"] * (onnx and not has_gpu) + list(extras))
+    needs, given = [f"ictalink[{chosen}]", *map(project, added), *more], [own, *added]
     # A GPU build may have been compiled against numpy 1 without saying so, and then cannot load
     # under numpy 2. One compiled against numpy 2 loads under both.
     if has_gpu and Version(system.python) < Version("3.13") and "numpy" not in map(project, added):

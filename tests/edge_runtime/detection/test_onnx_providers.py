@@ -18,6 +18,8 @@ STAND_IN = """
         def __init__(self, model, options, providers):
             ((self.asked, settings),) = providers
             self.behaviour = BEHAVIOUR.get(self.asked)
+            optimised = options.graph_optimization_level.name != "ORT_DISABLE_ALL"
+            assert optimised == (self.asked == "CPUExecutionProvider")
             if self.behaviour == "crashes":
                 os.kill(os.getpid(), signal.SIGSEGV)
             if settings.get("trt_engine_cache_enable"):

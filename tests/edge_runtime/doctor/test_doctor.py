@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import struct
 import subprocess
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from edge_runtime.doctor.check import console_text
 from edge_runtime.doctor.disk import disk_checks
 from edge_runtime.doctor.examination import examine
 from edge_runtime.doctor.identity import identity_checks
+from edge_runtime.doctor.pins import pin_checks
 from edge_runtime.doctor.throttling import throttling_checks
 from edge_runtime.doctor.uart import uart_checks
 from edge_runtime.system.machine import Account, Machine
@@ -41,6 +43,9 @@ PI4 = {
     "etc/group": f"dialout:x:{os.getgid()}:ictalink\n",
     "dev/ttyAMA0": PORT,
     "dev/serial0": Path("ttyAMA0"),
+    "dev/gpiochip0": PORT,
+    "sys/class/gpio/gpiochip512/label": "pinctrl-bcm2711\n",
+    "sys/class/gpio/gpiochip512/device/gpiochip0/dev": "254:0\n",
     "usr/bin/vcgencmd": "#!/bin/sh\necho throttled=0x0\n",
     f"{ZONE}/temp": "47400\n",
     f"{ZONE}/trip_point_0_type": "critical\n",
@@ -66,6 +71,11 @@ JETSON = {
     "sys/class/thermal/cooling_device0/cur_state": "0\n",
     "sys/class/thermal/cooling_device1/type": "pwm-fan\n",
     "sys/class/thermal/cooling_device1/cur_state": "2\n",
+}
+UART_NODE = "sys/devices/platform/3100000.serial/tty/ttyTHS0/device/of_node"
+JETPACK_622 = JETSON | {
+    "etc/nv_tegra_release": "# R36 (release), REVISION: 5.0, GCID: 1, BOARD: generic\n",
+    f"{UART_NODE}/status": "okay",
 }
 NO_VCGENCMD = {"usr/bin/vcgencmd": None}
 GETTY_LINK = "etc/systemd/system/getty.target.wants/serial-getty@serial0.service"
@@ -134,7 +144,7 @@ def test_a_sound_pi_passes_every_check_and_is_left_as_it_was(tmp_path):
     board(tmp_path)
     before = snapshot(tmp_path)
     result = examined(tmp_path, bundle=BUNDLE)
-    assert result["passed"] and console_text(result).endswith("14 pass, 0 warn, 0 fail, 0 unknown")
+    assert result["passed"] and console_text(result).endswith("15 pass, 0 warn, 0 fail, 0 unknown")
     assert "the user ictalink" in by_name(result)["port"]["text"]
     assert snapshot(tmp_path) == before
 
@@ -161,6 +171,9 @@ def test_what_the_system_does_not_offer_is_unknown(tmp_path):
         (PI5 | {"dev/ttyAMA0": None}, "port", "fail", "uart0-pi5"),
         (JETSON, "port", "pass", "/dev/ttyTHS0"),
         (MINI_UART, "uart", "warn", "mini UART"),
+        (JETPACK_622 | {f"{UART_NODE}/dmas": ""}, "uart", "warn", "DMA fault"),
+        (JETPACK_622, "uart", "pass", "without the DMA"),
+        (JETSON | {"etc/nv_tegra_release": "# R36 (release), REVISION: 4.3"}, "uart", "pass", ""),
         ({"proc/cmdline": "console=serial0,115200"}, "console", "fail", "raspi-config"),
         ({"proc/consoles": "ttyAMA0  -W- (EC p a)  204:64"}, "console", "fail", "ttyAMA0"),
         (PI5, "console", "pass", "ttyAMA0"),
@@ -230,6 +243,32 @@ def test_permissions_are_those_of_the_services_user_not_the_callers(tmp_path):
     assert "chown -R ictalink" in found["state"][1]
     member = dataclasses.replace(stranger, gids=frozenset([os.getgid()]))
     assert findings(machine, account=member)["port"][0] == "pass"
+
+
+def test_a_pi_5s_header_is_found_by_its_label_and_a_pin_that_is_taken_is_named(
+    tmp_path, monkeypatch
+):
+    def ioctl(descriptor, request, question):
+        if request == 0x8044B401:
+            is_rp1 = os.path.samestat(os.fstat(descriptor), (tmp_path / "dev/gpiochip15").stat())
+            return struct.pack("32s32sI", b"", b"pinctrl-rp1" if is_rp1 else b"gpio-brcmstb", 54)
+        assert (request, len(question)) == (0xC100B405, 256)
+        holder = {8: b"spi0 CS0", 17: b"lg"}.get(question[64], b"")
+        return struct.pack("32s32sIIQ176x", b"", holder, question[64], 0, bool(holder))
+
+    def check(text, account=None):
+        (tmp_path / "alerts.toml").write_text(text)
+        (found,) = pin_checks(machine, tmp_path / "alerts.toml", account)
+        return f"{found['result']}: {found['text']}"
+
+    machine = board(tmp_path, PI5 | {"dev/gpiochip15": PORT, "dev/gpiochip4": Path("gpiochip0")})
+    monkeypatch.setattr("fcntl.ioctl", ioctl)
+    assert check("led_pin = 8") == "fail: the light's GPIO 8 is held by spi0 CS0"
+    monkeypatch.setattr("edge_runtime.doctor.pins.find_spec", lambda name: None)
+    assert "need lgpio" in check("led_pin = 27")
+    monkeypatch.setattr("edge_runtime.doctor.pins.find_spec", lambda name: name)
+    assert check("buzzer_pin = 17\nled_pin = 27").startswith("pass: the header is /dev/gpiochip15")
+    assert "may not open" in check("led_pin = 27", Account("x", os.getuid() + 1, frozenset()))
 
 
 def test_a_disk_without_room_fails():

@@ -174,6 +174,8 @@ def test_bad_input_is_refused_and_no_file_is_replaced(tmp_path):
         (edf, {"format": "edf"}, "Choose from cyton, csv"),
         (edf, {"map": tmp_path / "map"}, "cannot give CZ"),
         (edf, {"format": "brainflow"}, "no emulator"),
+        (edf, {"name": "eeg"}, "Use --symlink"),
+        (edf, {"loss": 1}, "from 0 to 0.5"),
         (edf, {"symlink": edf}, "would be lost"),
         (edf, {"symlink": tmp_path / "no/port"}, "cannot write"),
         (tmp_path / "data", {}, "--patient"),

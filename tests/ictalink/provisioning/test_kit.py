@@ -36,7 +36,7 @@ from ictalink.provisioning.building.destination import drafted
 from ictalink.provisioning.building.download import download
 from ictalink.provisioning.building.own_wheel import PACKAGES, write_own_wheel
 from ictalink.provisioning.building.wearing import describe
-from ictalink.provisioning.building.wheels import gather, project, sort_added_wheels
+from ictalink.provisioning.building.wheels import gather, project, sort_added_wheels, with_engine
 from ictalink.provisioning.layout import PROGRAM, Layout
 from ictalink.provisioning.manifest import Manifest, checksum_lines
 from ictalink.provisioning.unit import unit_text
@@ -268,6 +268,8 @@ def test_markers_are_judged_for_the_board_and_a_gpu_wheel_replaces_onnxruntime(t
         tmp_path / "more", "onnxruntime_gpu", "1.20", "cp310-cp310-linux_aarch64", *needs
     )
     assert sort_added_wheels(gpu.parent, board) == {jetpack6: [gpu], jetpack7: []}
+    assert with_engine(board, {jetpack6: []}).engine == "litert"
+    assert with_engine(board, {jetpack6: [gpu]}).engine == "onnx"
     wheels = gather(write_own_wheel(tmp_path), [gpu], jetpack6, onnx=True, folder=tmp_path / "got")
     versions = {project(wheel): wheel.name.split("-")[1] for wheel in wheels}
     assert {"onnxruntime-gpu", "iniconfig"} <= set(versions)
@@ -361,6 +363,7 @@ def test_a_worn_kit_that_could_not_work_is_refused_before_any_download(tmp_path,
         ({"board": "jetson-orin"}, "names pins"),
         ({"amplifier": "/dev/serial0"}, "both the amplifier and the host"),
         ({"amplifier": "COM3"}, "no port"),
+        ({"amplifier": "synthetic", "amplifier_format": "brainflow"}, "Build its wheel"),
         ({"page": 80}, "may not listen"),
         ({"record": "/home/pi/eeg"}, "cannot keep recordings"),
         ({"record": ".."}, "holds the state"),

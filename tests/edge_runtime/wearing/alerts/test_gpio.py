@@ -1,11 +1,14 @@
+import sys
 import time
 from contextlib import closing
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 from gpiozero import Device, OutputDevice
 from gpiozero.pins.mock import MockFactory
 
+from edge_runtime.system.machine import Machine
 from edge_runtime.wearing.alerts import AlertSettings, Gpio, gpio, patterns
 from edge_runtime.wearing.condition import Condition
 from tests.edge_runtime.wearing.carer import until
@@ -91,3 +94,19 @@ def test_a_board_without_a_pin_library_goes_on(monkeypatch):
     with closing(Gpio(WIRED, print)) as signals:
         signals.show(Condition("seizure_alarm", 0, sounding=True))
         assert signals.trouble == "The buzzer, light and button do not work."
+
+
+def test_a_pi_5s_controller_is_chosen_by_its_label(tmp_path, monkeypatch):
+    for name, text in {
+        "proc/device-tree/compatible": "brcm,bcm2712",
+        "dev/gpiochip0": "",
+        "dev/gpiochip15": "",
+        "sys/class/gpio/gpiochip569/label": "pinctrl-rp1",
+        "sys/class/gpio/gpiochip569/device/gpiochip15/dev": "",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.delenv("GPIOZERO_PIN_FACTORY", raising=False)
+    monkeypatch.setattr(gpio, "Machine", lambda root: Machine(tmp_path))
+    monkeypatch.setitem(sys.modules, "gpiozero.pins.lgpio", SimpleNamespace(LGPIOFactory=dict))
+    assert gpio._pin_factory.__wrapped__() == {"chip": 15}
