@@ -97,7 +97,10 @@ class Wearable:
                 self._recorder.append(block)
             self._recent.append(block)
             self._quality.push(block)
-            for decision in self._device.detect(block.first, self._steadied(block).microvolts):
+            model = self._device.worn_model
+            unfiltered = model is not None and model.bundle.spec.front_end.filters is None
+            microvolts = self._steadied(block, on=unfiltered).microvolts
+            for decision in self._device.detect(block.first, microvolts):
                 self._decide(decision)
         with self._lock:
             self._update_condition(self._amplifier.now_s)
@@ -118,6 +121,7 @@ class Wearable:
             "electrodes": dict(condition.electrodes),
             "troubles": list(condition.troubles),
             "samples_lost": self._amplifier.samples_lost,
+            "samples_bridged": self._amplifier.samples_bridged,
             "messages_waiting": self.messages_waiting,
         }
 
@@ -176,7 +180,8 @@ class Wearable:
         self._decided_at, self._decided = time.monotonic(), self._decided + 1
         if (model := self._device.worn_model) is None:
             return
-        spec, flaws = model.bundle.spec, self._quality.flaws
+        spec = model.bundle.spec
+        flaws = self._quality.flaws_for(spec.front_end)
         spoilt = spoilt_channels(spec.front_end.channels, flaws, self._setup.inputs)
         with self._lock:
             self._tracker.decide(decision, spec, spoilt, trusted=self._amplifier.problem is None)
@@ -244,7 +249,8 @@ class Wearable:
         troubles += [_OTHER_MODEL] if self._device.notice else []
         channels = spec.front_end.channels if spec else ()
         found = tuple(filter(None, troubles))
-        return Findings(obstacle, alarm, channels, self._quality.flaws, found)
+        flaws = self._quality.flaws_for(spec.front_end) if spec else self._quality.flaws
+        return Findings(obstacle, alarm, channels, flaws, found)
 
     def _post(self, kind: Kind, title: str, body: str) -> None:
         log.info("Alert: %s.", title)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.features.bridging import GapBridge
 from edge_runtime.features.filters import Filters
 from edge_runtime.features.montage import Montage
 from edge_runtime.features.resampling import Resampler
@@ -68,7 +69,7 @@ class FrontEnd:
     """Samples in, one feature array per second out.
 
     Each second's frame is computed by itself, from past samples only, so that the sizes of the
-    blocks cannot change a result. No context reaches across a gap.
+    blocks cannot change a result. A short gap is bridged, and no context reaches across another.
     """
 
     def __init__(self, spec: FrontEndSpec, source: SignalFormat) -> None:
@@ -79,6 +80,7 @@ class FrontEnd:
         if source.rate_hz != RATE_HZ:
             self._resampler = Resampler(source.rate_hz, RATE_HZ, spec.transform.window_samples)
             history = self._resampler.history
+        self._bridge = GapBridge(source.rate_hz)
         self._windower = Windower(source.rate_hz, history)
         self._montage = Montage(spec.channels, source, round(source.rate_hz) + history)
 
@@ -90,7 +92,9 @@ class FrontEnd:
         A `first_sample` beyond the last block's end marks a gap.
         """
         first = self._windower.position if first_sample is None else first_sample
-        return starmap(self._features, self._windower.push(block, first))
+        pieces = self._bridge.push(block, first)
+        windows = [w for piece in pieces for w in self._windower.push(piece.samples, piece.first)]
+        return starmap(self._features, windows)
 
     def _features(self, second: int, samples: NDArray[Any]) -> tuple[int, NDArray[np.float32]]:
         signal = self._montage(samples)

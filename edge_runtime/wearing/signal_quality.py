@@ -9,7 +9,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.features.front_end import FrontEndSpec
 from edge_runtime.features.montage import electrodes
+from edge_runtime.features.transforms import Spectrum
 from edge_runtime.features.windows import Windower
 from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.input_map import InputMap
@@ -32,8 +34,8 @@ _SPAN_S, _FLAWED_S, _SOUND_S, _HUM_ENDS_AFTER_S = 5, 3, 3, 30
 class Quality:
     """An input is flawed after 3 bad seconds in 5, and sound again after 3 good ones in a row.
 
-    Mains hum is no flaw, since it lies above the frequencies that a detector listens to. It does
-    show a poor contact, so the inputs that have it are listed in `humming`.
+    Mains hum is a flaw only for a model that sees it. It always hints at a poor contact, so the
+    inputs that have it are listed in `humming`.
     """
 
     def __init__(self, inputs: InputMap, rail_uv: float | None) -> None:
@@ -54,6 +56,13 @@ class Quality:
             histories = zip(self._names, zip(*self._verdicts, strict=True), strict=True)
             self.flaws = {name: flaw for name, h in histories if (flaw := self._settled(name, h))}
             self._follow_hum(second)
+
+    def flaws_for(self, front_end: FrontEndSpec) -> dict[str, Flaw]:
+        """A spectrum keeps hum apart from the EEG, and filters remove it. A plain trace has it."""
+        filters = front_end.filters
+        if (filters and filters.mains_hz) or isinstance(front_end.transform, Spectrum):
+            return self.flaws
+        return {**dict.fromkeys(self.humming, "noisy"), **self.flaws}
 
     def _settled(self, name: str, recent: Sequence[Flaw | None]) -> Flaw | None:
         if not any(recent[-_SOUND_S:]):

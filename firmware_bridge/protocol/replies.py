@@ -19,6 +19,7 @@ class WearerStatus(TypedDict, total=False):
     electrodes: dict[str, Flaw]
     troubles: list[str]
     samples_lost: int
+    samples_bridged: int
     messages_waiting: int
 
 

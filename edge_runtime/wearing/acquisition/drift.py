@@ -1,4 +1,4 @@
-"""Take the electrodes' slow drift out of a DC-coupled amplifier's signal, before detection."""
+"""Take the electrodes' slow drift out of the signal, for a bundle that has no filters."""
 
 from collections import deque
 
@@ -30,7 +30,13 @@ class DriftFilter:
         self._origin = 0
         self._level_uv = self._uv_per_sample = np.zeros(len(inputs.used))
 
-    def __call__(self, block: Block) -> Block:
+    def __call__(self, block: Block, *, on: bool = True) -> Block:
+        """While it is off the ramp stays level, so that a change of model brings no jump."""
+        if not on:
+            if self._means:
+                self._level_uv, self._uv_per_sample = self._ramp(block.first), 0 * self._level_uv
+                self._means.clear()
+            return Block(block.first, block.microvolts - self._level_uv.astype(np.float32))
         parts, first, rest = [], block.first, block.microvolts
         while len(rest):
             room = second_start(whole_seconds(first, self._rate_hz) + 1, self._rate_hz) - first

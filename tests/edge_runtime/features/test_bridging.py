@@ -3,7 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_runtime.features import SignalFormat
 from edge_runtime.features.bridging import GapBridge
+from edge_runtime.features.front_end import FrontEnd
 
 TIME = np.arange(2500)[:, None] / 250
 EEG = 40 * np.sin(2 * np.pi * np.array([1, 2]) * TIME)
@@ -41,3 +43,11 @@ def test_the_sizes_of_the_blocks_change_no_bridge_and_no_measured_sample(lost, s
 def test_a_longer_gap_and_a_missing_start_are_left():
     lost = [0, 1, *range(700, 726)]
     assert np.flatnonzero(np.isnan(bridged(EEG, lost)[:, 0])).tolist() == lost
+
+
+def test_the_front_end_decides_a_bridged_second_but_none_that_is_mostly_bridges(small):
+    spec = small.bundle.spec.front_end
+    front_end = FrontEnd(spec, SignalFormat(spec.channels, 250, (1, 1), (0, 0)))
+    lost = [*range(245, 265), *(n for n in range(1000, 1750) if n % 4)]
+    pushes = (front_end.push(*part) for part in arriving(EEG.astype(np.int16), lost))
+    assert [second for push in pushes for second, _ in push] == [0, 1, 2, 3, 7, 8, 9]

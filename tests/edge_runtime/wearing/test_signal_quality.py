@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import Detector, LoadedModel
+from edge_runtime.features.filters import Filters
 from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.drift import DriftFilter
 from edge_runtime.wearing.acquisition.input_map import InputMap
@@ -9,6 +13,7 @@ from edge_runtime.wearing.signal_quality import Quality, contact
 from firmware_bridge.amplifiers.cyton.decoder import RAIL_UV
 from hil_tests.targets.amplifier.playlist import Playlist, own_map
 from ictalink_train.data.signals.signal_file import open_signal_file
+from tests.rig import ROOT
 
 TWO = InputMap(250, ("F7", "T7"))
 TIME = np.arange(2500) / 250
@@ -60,6 +65,15 @@ def test_hum_is_advice_and_no_flaw(hz):
         seen.append(quality.humming)
         assert not quality.flaws
     assert seen == [()] * 2 + [("T7",)] * 39 + [()] * 9
+
+
+def test_hum_is_a_flaw_for_a_model_that_plots_it_unfiltered(small):
+    quality = Quality(TWO, RAIL_UV)
+    quality.push(Block(0, beside_eeg(20 * NOISE + 400 * np.sin(2 * np.pi * 50 * TIME))))
+    plot = BundleFile.read(ROOT / "tests/released/2/plot2d.ictal").bundle.spec.front_end
+    assert quality.flaws_for(plot) == {"T7": "noisy"}
+    assert not quality.flaws_for(replace(plot, filters=Filters()))
+    assert not quality.flaws_for(small.bundle.spec.front_end)
 
 
 def test_muscle_on_every_electrode_is_no_flaw():
@@ -141,3 +155,10 @@ def test_the_drift_filter_is_causal_and_the_same_for_any_blocks():
     parts = [drift(Block(n, signal[n : n + 77])).microvolts for n in range(0, len(signal), 77)]
     assert np.array_equal(np.concatenate(parts), whole)
     assert whole[-1000:, 0].std() < 21 and np.array_equal(whole[:, 1], signal[:, 1])
+
+
+def test_turning_the_drift_filter_off_brings_no_jump():
+    ramp, drift = np.tile(np.arange(7500, dtype=np.float32)[:, None], 2), DriftFilter(TWO)
+    before = drift(Block(0, ramp[:5000])).microvolts
+    after = drift(Block(5000, ramp[5000:]), on=False).microvolts
+    assert np.abs(after[0] - before[-1]).max() < 2 and np.allclose(np.diff(after, axis=0), 1)
