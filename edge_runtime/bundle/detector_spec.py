@@ -37,6 +37,8 @@ class DetectorManifest:
     false_alarms: FalseAlarms | None = optional(None)  # noqa: RUF009
     tuned_on: tuple[str, ...] = optional(())
     """The fingerprints of the recordings on which `tune` set the rule."""
+    starter_people: tuple[str, ...] = optional(())
+    """Of a starter, and of a model that began from one: the people whom it has learnt from."""
 
     def extended(self, kind: Callable[..., M], **own: object) -> M:
         """These fields in a subclass, which has its `own` beside them."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import starmap
 from typing import Any
 
@@ -15,7 +16,7 @@ from edge_runtime.features.resampling import Resampler
 from edge_runtime.features.spectra import RATE_HZ
 from edge_runtime.features.transforms import Transform, frame_shape
 from edge_runtime.features.windows import Windower
-from edge_runtime.system.formats import stored
+from edge_runtime.system.formats import optional, stored
 from firmware_bridge.protocol.messages import SignalFormat
 
 _MAX_CONTEXT_S = 600
@@ -23,7 +24,11 @@ _MAX_CONTEXT_S = 600
 
 @dataclass(frozen=True)
 class FrontEndSpec:
-    """Features are the frames of the last `context_s` seconds side by side, the oldest first."""
+    """Features are the frames of the last `context_s` seconds side by side, the oldest first.
+
+    With `means_s` they are summed up in a column for each: the mean of that many newest frames,
+    less the next column's mean. So a change stands apart from the level that it starts from.
+    """
 
     channels: tuple[str, ...]
     rate_hz: int = field(default=RATE_HZ, kw_only=True)
@@ -31,17 +36,21 @@ class FrontEndSpec:
     context_s: int = 1
     filters: Filters | None = field(default=None, metadata={**stored(exact=True), "optional": True})
     """None in formats 1 and 2, whose models get the `DriftFilter` instead when they are worn."""
+    means_s: tuple[int, ...] = optional(())
 
     def __post_init__(self) -> None:
         if self.rate_hz != RATE_HZ:
             raise ValueError(f"this release has no front end at {self.rate_hz} Hz")
         if not 1 <= self.context_s <= _MAX_CONTEXT_S:
             raise ValueError(f"its context of {self.context_s} s is out of range")
+        fits = list(self.means_s) == [s for s in range(1, self.context_s + 1) if s in self.means_s]
+        if self.means_s and not (fits and self.transform.columns == 1):
+            raise ValueError(f"its means over {self.means_s!r:.40} s do not fit its context")
 
     @property
     def shape(self) -> tuple[int, int, int]:
         rows, columns, planes = frame_shape(self.transform, len(self.channels))
-        return rows, columns * self.context_s, planes
+        return rows, len(self.means_s) or columns * self.context_s, planes
 
     def frame(self, window: NDArray[np.float32]) -> NDArray[np.float32]:
         """Of the transform's window of microvolts (channels × instants)."""
@@ -49,7 +58,17 @@ class FrontEndSpec:
 
     def first_features(self, frame: NDArray[np.float32]) -> NDArray[np.float32]:
         """The features of a second without a past, whose own frame stands in for the others."""
-        return np.tile(frame, (1, self.context_s, 1))
+        return self.features(np.tile(frame, (1, self.context_s, 1)))
+
+    def features(self, frames: NDArray[Any]) -> NDArray[Any]:
+        """Of the context's frames side by side, as (..., rows, columns, planes)."""
+        return (self._weights @ frames).astype(frames.dtype) if self.means_s else frames
+
+    @cached_property
+    def _weights(self) -> NDArray[np.float64]:
+        spans_s = np.array(self.means_s)[:, None]
+        means = (np.arange(self.context_s, 0, -1) <= spans_s) / spans_s
+        return np.asarray(-np.diff(means, axis=0, append=0))
 
 
 @dataclass(frozen=True)
@@ -100,12 +119,12 @@ class FrontEnd:
         signal = self._montage(samples)
         if self._resampler is not None:
             signal = self._resampler(second, np.ascontiguousarray(signal))
-        features = self._spec.frame(signal)
+        frame = self._spec.frame(signal)
         if self._spec.context_s == 1:
-            return second, features
+            return second, frame
         if self._newest is not None and self._newest[0] == second - 1:
-            features = np.concatenate([self._newest[1][:, features.shape[1] :], features], axis=1)
+            frames = np.concatenate([self._newest[1][:, frame.shape[1] :], frame], axis=1)
         else:
-            features = self._spec.first_features(features)
-        self._newest = second, features
-        return self._newest
+            frames = np.tile(frame, (1, self._spec.context_s, 1))
+        self._newest = second, frames
+        return second, self._spec.features(frames)

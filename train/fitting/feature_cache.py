@@ -35,9 +35,14 @@ class Features:
 
     def at(self, seconds: NDArray[Any]) -> NDArray[np.float16]:
         """What the front end gives at these seconds of an unbroken stream."""
-        context = np.maximum(seconds[:, None] + np.arange(1 - self.spec.context_s, 1), 0)
-        chosen = self.frames[context[:, None, :], np.array(self.rows)[:, None]]
-        return np.asarray(chosen).reshape(len(seconds), *self.spec.shape)
+        features = np.empty((len(seconds), *self.spec.shape), np.float16)
+        size = _BATCH_VALUES // (self.spec.context_s * math.prod(self.frames.shape[1:])) + 1
+        for start in range(0, len(seconds), size):
+            context = seconds[start : start + size, None] + np.arange(1 - self.spec.context_s, 1)
+            chosen = self.frames[np.maximum(context, 0)[:, None, :], np.array(self.rows)[:, None]]
+            side_by_side = np.asarray(chosen).reshape(*chosen.shape[:2], -1, chosen.shape[-1])
+            features[start : start + size] = self.spec.features(side_by_side)
+        return features
 
     def batches(self) -> Iterator[NDArray[np.float16]]:
         """Every second, in order."""
@@ -58,10 +63,10 @@ class FeatureStore:
     channels: tuple[str, ...] = ()
 
     def open(self, recording: Recording, spec: FrontEndSpec) -> Features:
-        if not isinstance(spec.transform, Spectrum):  # A plot's rows are not its channels.
-            frames = self._frames(recording, replace(spec, context_s=1))
-            return Features(frames, list(range(spec.shape[0])), spec)
-        stored = replace(spec, channels=self.channels or spec.channels, context_s=1)
+        stored = replace(spec, context_s=1, means_s=())
+        if not isinstance(spec.transform, Spectrum):  # Its rows depend on the other channels.
+            return Features(self._frames(recording, stored), list(range(spec.shape[0])), spec)
+        stored = replace(stored, channels=self.channels or spec.channels)
         rows = [stored.channels.index(channel) for channel in spec.channels]
         return Features(self._frames(recording, stored), rows, spec)
 

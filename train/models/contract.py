@@ -69,9 +69,11 @@ class Model:
     context_s: int = 1
     order: Callable[[Sequence[str]], tuple[str, ...]] = tuple
     preictal_s: int = 0
+    means_s: tuple[int, ...] = ()
 
     def front_end(self, channels: tuple[str, ...]) -> FrontEndSpec:
-        return FrontEndSpec(self.order(channels), self.transform, self.context_s, Filters())
+        ordered = self.order(channels)
+        return FrontEndSpec(ordered, self.transform, self.context_s, Filters(), self.means_s)
 
 
 def conv_block(
