@@ -5,7 +5,7 @@ module of this distribution is internal.
 """
 
 from firmware_bridge.errors import CheckError, IctalinkError, InputError, LinkError
-from ictalink.commands.board import assign, flash, new_key, ports, rollback, status
+from ictalink.commands.board import assign, flash, logs, new_key, ports, rollback, status
 from ictalink.commands.data import fetch_data, inspect_data, simulate_data
 from ictalink.commands.detection import bench, detect
 from ictalink.commands.device import device
@@ -37,6 +37,7 @@ __all__ = [
     "fetch_data",
     "flash",
     "inspect_data",
+    "logs",
     "new_key",
     "pair",
     "ports",

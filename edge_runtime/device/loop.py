@@ -16,6 +16,7 @@ from edge_runtime.system.worker import Worker
 from firmware_bridge.errors import LinkError, LinkLost
 from firmware_bridge.host.discovery import announced
 from firmware_bridge.protocol.framing import Frame
+from firmware_bridge.protocol.messages import Kind
 from firmware_bridge.transport.link import POLL_S, Link, open_link, pty_link
 
 if TYPE_CHECKING:
@@ -69,6 +70,8 @@ class Port:
                     self._send(link, replies)
 
     def send(self, frame: Frame) -> None:
+        if frame.kind == Kind.BLOCK and self._worker is None:
+            self.never_wait()  # A block takes over a second on a slow line.
         if self.link is not None:
             with self._hangups():
                 self._send(self.link, [frame])

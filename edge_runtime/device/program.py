@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import EngineFault, LoadedModel
 from edge_runtime.detection.monitor import Feed
+from edge_runtime.device.device_log import DeviceLog
+from edge_runtime.device.file_requests import FileServer
 from edge_runtime.device.session import StreamSession
 from edge_runtime.features.montage import find_channels
 from edge_runtime.system.formats import from_json
-from edge_runtime.system.log_buffer import LogBuffer
 from edge_runtime.system.telemetry import board_model, memory_mb
 from edge_runtime.system.worker import Worker
 from edge_runtime.updating.failover import TRIAL_WINDOWS, Failover
@@ -39,16 +40,18 @@ from firmware_bridge.protocol.replies import Log, Offset, Started, Status, Stopp
 # Linux buffers at least 64 KiB for a serial port whose reader is busy. Escapes may double this.
 _WINDOW_BYTES = 32768
 _MALFORMED = (ValueError, LookupError, TypeError, OverflowError, RecursionError, struct.error)
+_SLOW_KINDS = (*UPDATE_KINDS, Kind.READ)
+_LOCKED_LOG = "(The log is patient data. Read it with `ictalink logs --key`.)"
 _FAILURES = (Failure, InputError, *_MALFORMED)
 
 log = logging.getLogger("ictalink")
 
 
 @dataclass(frozen=True)
-class _Update:
+class _SlowRequest:
     peer: Hashable
     request: Frame
-    result: "Future[Offset | LoadedModel | None]"
+    result: "Future[Offset | LoadedModel | bytes | None]"
 
 
 class Device:
@@ -66,13 +69,14 @@ class Device:
         trust: Trust | None = None,
         inputs: Sequence[str] = (),
         first_bundle: BundleFile | None = None,
-        log_buffer: LogBuffer | None = None,
+        device_log: DeviceLog | None = None,
         amplifier: SignalFormat | None = None,
     ) -> None:
         self.bad_frames = 0
-        self._log_buffer = log_buffer or LogBuffer()
+        self._device_log = device_log or DeviceLog()
         self._software = software
         self._trust = trust or Trust()
+        self._files = FileServer(state.folder, self._trust.another(), self._device_log.text)
         self._inputs = amplifier.channels if amplifier else inputs
         self._feed = Feed(amplifier) if amplifier else None
         self._fed: LoadedModel | None = None
@@ -84,7 +88,7 @@ class Device:
         self._model: LoadedModel | None = None
         self._problem: str | None = None
         self._session: StreamSession | None = None
-        self._update: _Update | None = None
+        self._slow: _SlowRequest | None = None
         self._windows_on_trial = 0
         self._last_replies: dict[Hashable, tuple[Frame, Frame]] = {}
         self.worker = Worker()
@@ -96,7 +100,7 @@ class Device:
         self.worker.close()
 
     def answer(self, frame: Frame, peer: Hashable = None, read_at_ns: int = 0) -> list[Frame]:
-        """What to send back at once. The reply to an update comes from `finished`."""
+        """What to send back at once. The reply to an update or a read comes from `finished`."""
         if frame.kind >= Kind.REPLY:
             return []  # Our own frames, echoed. Answering them would never end.
         try:
@@ -105,11 +109,11 @@ class Device:
             if frame.kind == Kind.SAMPLES:
                 return self._take_samples(frame, read_at_ns or time.perf_counter_ns())
             # A host repeats a request whose reply was lost. The request must not act twice.
-            channel = peer, frame.kind in UPDATE_KINDS
+            channel = peer, frame.kind in _SLOW_KINDS
             if frame.kind != Kind.HELLO and self._last_replies.get(channel, (None,))[0] == frame:
                 return [self._last_replies[channel][1]]
-            if frame.kind in UPDATE_KINDS:
-                return self._begin_update(frame, peer)
+            if frame.kind in _SLOW_KINDS:
+                return self._begin_slow(frame, peer)
             reply = Frame(Kind.REPLY, frame.tag, pack_json(self._handle(frame)))
             self._last_replies[channel] = frame, reply
             return [reply]
@@ -152,22 +156,25 @@ class Device:
         return decisions
 
     def finished(self) -> tuple[Hashable, Frame] | None:
-        """The reply to an update that is done. A new model starts here, between two windows."""
-        if (update := self._update) is None or not update.result.done():
+        """The reply to a slow request that is done. A new model starts here, between windows."""
+        if (slow := self._slow) is None or not slow.result.done():
             return None
-        self._update = None
+        self._slow = None
         try:
-            if isinstance(result := update.result.result(), LoadedModel):
+            if isinstance(result := slow.result.result(), LoadedModel):
                 self._guarded(lambda: self._run(result))
-            fields = self._status() if isinstance(result, LoadedModel | None) else result
-            reply = Frame(Kind.REPLY, update.request.tag, pack_json(fields))
-        except Exception as error:  # Whatever went wrong with an update, detection goes on.
+            if isinstance(result, bytes):
+                reply = Frame(Kind.BLOCK, slow.request.tag, result)
+            else:
+                fields = self._status() if isinstance(result, LoadedModel | None) else result
+                reply = Frame(Kind.REPLY, slow.request.tag, pack_json(fields))
+        except Exception as error:  # Whatever went wrong with it, detection goes on.
             if isinstance(error, CheckError):
                 raise
-            reply = _error_frame(update.request, error)
-            log.warning("an update was refused: %s", unpack_json(reply.payload)["message"])
-        self._last_replies[update.peer, True] = update.request, reply
-        return update.peer, reply
+            reply = _error_frame(slow.request, error)
+            log.warning("a request was refused: %s", unpack_json(reply.payload)["message"])
+        self._last_replies[slow.peer, True] = slow.request, reply
+        return slow.peer, reply
 
     def _start(self, first_bundle: BundleFile | None) -> None:
         try:
@@ -194,14 +201,15 @@ class Device:
             self._end_stream()
             return summary
         if request.kind == Kind.LOG:
-            return {"lines": self._log_buffer.newest()}
+            return {"lines": [_LOCKED_LOG] if self._trust.names else self._device_log.newest()}
         raise Failure("unsupported", f"it knows no request of kind {request.kind}.")
 
-    def _begin_update(self, request: Frame, peer: Hashable) -> list[Frame]:
-        if self._update is not None:
+    def _begin_slow(self, request: Frame, peer: Hashable) -> list[Frame]:
+        if self._slow is not None:
             return [Frame(Kind.BUSY, request.tag)]
-        result = self.worker.submit(lambda: self._updater.handle(request))
-        self._update = _Update(peer, request, result)
+        handler = self._files if request.kind == Kind.READ else self._updater
+        result = self.worker.submit(lambda: handler.handle(request))
+        self._slow = _SlowRequest(peer, request, result)
         return []
 
     def _status(self) -> Status:
@@ -235,6 +243,7 @@ class Device:
             "upload_sha256": self._updater.unfinished,
             "trusted_keys": self._trust.names,
             "challenge": self._trust.challenge,
+            "read_challenge": self._files.trust.challenge,
             "notice": record.notice or identity.damage,
             "problem": self._problem,
             **self.wearer_status(),

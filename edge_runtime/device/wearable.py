@@ -43,6 +43,7 @@ _NO_MODEL = "The device has no model that works with this amplifier. Ask for it 
 _OTHER_MODEL = "The device may not be running its newest model. Ask for it to be checked."
 _HUM = "The signal has mains hum. Check the ground electrode, and keep away from power cables."
 _SIMULATED = "The model was trained on simulated EEG. It is for testing, not for a person."
+_OTHER_PATIENT = "The model was made for another person. Ask for the device to be checked."
 _ADVICE = (_HUM, _SIMULATED)  # For the page alone: no carer is woken for them.
 
 log = logging.getLogger("ictalink")
@@ -248,6 +249,7 @@ class Wearable:
         troubles += [_HUM] if self._quality.humming and obstacle is None else []
         troubles += [_OTHER_MODEL] if self._device.notice else []
         channels = spec.front_end.channels if spec else ()
+        troubles += [_OTHER_PATIENT] if self._device.suits_wearer is False else []
         found = tuple(filter(None, troubles))
         flaws = self._quality.flaws_for(spec.front_end) if spec else self._quality.flaws
         return Findings(obstacle, alarm, channels, flaws, found)

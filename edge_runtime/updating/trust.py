@@ -1,4 +1,4 @@
-"""Who may change a device's bundle, and to what. No clock has a say in it."""
+"""Who may change a device's bundle, and to what, and who may read its files. No clock has a say."""
 
 import secrets
 from collections.abc import Sequence
@@ -30,6 +30,10 @@ class Trust:
     @property
     def names(self) -> list[str]:
         return list(self._keys)
+
+    def another(self) -> "Trust":
+        """The same keys, with a challenge of its own."""
+        return Trust(list(self._keys.values()))
 
     def check(self, order: Order, request: Signed) -> str | None:
         """The name of the key that signed the order. A signature serves once, on one device."""

@@ -20,7 +20,7 @@ Signer = Callable[[Order], dict[str, str]]
 
 _INSTALL_PATIENCE_S = 60.0  # A device that sends no BUSY is silent during its self-test.
 _SLOW_BAUD = 19200
-_FAILURES = {"refused": InputError, "no_upload": LinkLost, "checksum": UploadDamaged}
+_ANSWERS = (Kind.REPLY, Kind.ERROR, Kind.BLOCK)
 _CONSOLE_WORDS = (b"login:", b"assword:", b"ogin incorrect", b"not found", b"^A")
 
 
@@ -28,6 +28,18 @@ class NoAnswer(LinkLost):
     """Nothing answered as a device does. `console` tells whether a terminal did."""
 
     console = False
+
+
+class FileUnreadable(LinkError):
+    """One file has gone from the device, or its card cannot give it. The link is sound."""
+
+
+_FAILURES = {
+    "refused": InputError,
+    "no_upload": LinkLost,
+    "checksum": UploadDamaged,
+    "unreadable": FileUnreadable,
+}
 
 
 class Client:
@@ -49,9 +61,22 @@ class Client:
         on_other: Callable[[Frame], None] = lambda frame: None,
     ) -> T:
         """Return the device's reply, a TypedDict of that `shape`. Other frames go to `on_other`."""
+        answer = self.exchange(kind, payload, patience_s=patience_s, on_other=on_other)
+        return self.read_reply(answer, shape)
+
+    def exchange(
+        self,
+        kind: Kind,
+        payload: bytes,
+        *,
+        patience_s: float = PATIENCE_S,
+        reply_bytes: int = 0,
+        on_other: Callable[[Frame], None] = lambda frame: None,
+    ) -> Frame:
+        """`reply_bytes` allows for a long answer on a slow line."""
         self.tag = (self.tag + 1) % 2**16
         request = Frame(kind, self.tag, payload)
-        wire_s = self.link.wire_time_s(len(payload))
+        wire_s = self.link.wire_time_s(len(payload) + reply_bytes)
         if not self.link.has_baud:
             # A socket may lead to a slow line, which early repeats would clog.
             wire_s *= max(self.link.baud / _SLOW_BAUD, 1)
@@ -62,8 +87,8 @@ class Client:
             retry_at = time.monotonic() + RETRY_S + wire_s
             while (left_s := retry_at - time.monotonic()) > 0:
                 for frame in self.link.receive(left_s):
-                    if frame.tag == request.tag and frame.kind in (Kind.REPLY, Kind.ERROR):
-                        return self.read_reply(frame, shape)
+                    if frame.tag == request.tag and frame.kind in _ANSWERS:
+                        return frame
                     if frame.tag == request.tag and frame.kind == Kind.BUSY:
                         deadline = time.monotonic() + PATIENCE_S + wire_s
                     echoed |= frame == request
@@ -84,11 +109,16 @@ class Client:
             if lacking and frame.kind != Kind.ERROR:
                 raise ValueError(f"it has no {min(lacking)}")
         except ValueError as error:
-            raise LinkError(f"{device} sent an unreadable reply ({error}).\nRestart it.") from error
+            raise self.unreadable(error) from error
         if frame.kind == Kind.ERROR:
             failure = _FAILURES.get(str(fields.get("code")), LinkError)
             raise failure(f"{device} answered: {fields.get('message')}")
         return cast(T, fields)
+
+    def unreadable(self, cause: Exception) -> LinkError:
+        return LinkError(
+            f"the device on {self.link.name} sent an unreadable reply ({cause}).\nRestart it."
+        )
 
     def status(self, *, patience_s: float = PATIENCE_S) -> Status:
         return self.request(Kind.HELLO, b"", Status, patience_s=patience_s)

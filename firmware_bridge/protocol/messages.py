@@ -38,12 +38,14 @@ class Kind(IntEnum):
     FLASH_COMMIT = 0x12
     ROLLBACK = 0x13
     ASSIGN = 0x14
+    READ = 0x20
     REPLY = 0x80
     ERROR = 0x81
     ACK = 0x82
     DECISION = 0x83
     TELEMETRY = 0x84
     BUSY = 0x85
+    BLOCK = 0x86
 
 
 @dataclass(frozen=True)

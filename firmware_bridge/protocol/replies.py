@@ -35,6 +35,7 @@ class _LaterStatus(TypedDict, total=False):
     upload_sha256: str | None
     trusted_keys: list[str]
     challenge: str
+    read_challenge: str
     notice: str | None
     device_id: str | None
     wearer: str | None

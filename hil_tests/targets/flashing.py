@@ -119,8 +119,7 @@ def warn_of_another_patient(status: Status) -> None:
 def _after_a_loss(client: Client, file: BundleFile, error: LinkLost) -> Status | None:
     """Wait for the device. Returns its status if the flash has ended well after all."""
     cause = str(error).splitlines()[0]
-    log.warning("%s Trying to go on, for up to %d s.", cause, _REPLUG_PATIENCE_S)
-    if (status := _reconnect(client)) is None:
+    if (status := await_replug(client, cause)) is None:
         raise LinkError(
             f"{cause}\nThe device has the old bundle or the new one. Connect it, and run the "
             "same command: the upload resumes."
@@ -136,7 +135,9 @@ def _after_a_loss(client: Client, file: BundleFile, error: LinkLost) -> Status |
     return None
 
 
-def _reconnect(client: Client) -> Status | None:
+def await_replug(client: Client, cause: str) -> Status | None:
+    """The status of whatever device answers on the port next, if one does soon."""
+    log.warning("%s Trying to go on, for up to %d s.", cause, _REPLUG_PATIENCE_S)
     deadline = time.monotonic() + _REPLUG_PATIENCE_S
     while time.monotonic() < deadline:
         with suppress(LinkError):

@@ -11,9 +11,10 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from firmware_bridge.errors import InputError, LinkError
-from firmware_bridge.host.client import RETRY_S, Client
+from firmware_bridge.errors import IctalinkError, InputError, LinkError
+from firmware_bridge.host.client import RETRY_S, Client, Signer
 from firmware_bridge.host.discovery import greet, only_device
+from firmware_bridge.host.files import DeviceFiles
 from firmware_bridge.protocol.replies import Status
 from firmware_bridge.transport.link import open_link, pty_link
 from hil_tests.targets.device_list import NamedPort
@@ -52,12 +53,14 @@ class Target:
             _run_restart_command(self.restart_command, self.client.link.name)
         self.renew(_await_answer(self.client, self.process))
 
-    def log(self) -> list[str]:
+    def log(self, sign: Signer | None = None) -> list[str]:
         if self.process is not None:
             return self.process.log()
         try:
+            if sign is not None and "read_challenge" in (status := self.client.status()):
+                return DeviceFiles(self.client, status, sign).log()
             return self.client.log()
-        except LinkError as error:
+        except IctalinkError as error:
             return [f"(no log: {str(error).splitlines()[0]})"]
 
 

@@ -31,9 +31,16 @@ class _Source:
 
 
 def export(
-    state: Path, out: Path, *, record: Path | None, patient: str | None, period: Period
+    state: Path,
+    out: Path,
+    *,
+    record: Path | None,
+    patient: str | None,
+    period: Period,
+    known: Sequence[str] = (),
 ) -> Summary:
-    runs, warnings = _find_runs(state), list[str]()
+    """`known` are warnings for the summary, from before the export."""
+    runs, warnings = _find_runs(state), list(known)
     folders = _record_folders(runs, record, warnings)
     for source in (state, *folders):
         if out.resolve().is_relative_to(source.resolve()):

@@ -10,7 +10,7 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.replies import Status, Statuses, Survey
 from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.commands import options
-from ictalink.commands.options import out_file, several
+from ictalink.commands.options import out_file, several, whole_number
 from ictalink.declaration import Option, StrPath, command
 
 if TYPE_CHECKING:
@@ -192,6 +192,26 @@ def _health(status: Status) -> str:
     ]
     words += ["ANOTHER PATIENT'S BUNDLE"] if status.get("suits_wearer") is False else []
     return "; ".join([*words, *(status.get("notice") or "").splitlines()[:1]]).removeprefix("ok; ")
+
+
+@command(text=lambda lines: "\n".join(lines))
+def logs(
+    *,
+    port: Port = None,
+    baud: options.Baud = DEFAULT_BAUD,
+    key: options.Key = None,
+    last: Annotated[int, Option("how many of the newest lines", "N", whole_number(1, 1000))] = 1000,
+) -> list[str]:
+    """Show a device's log, from before its last start too.
+
+    Each line begins with the time on the device's clock, in UTC.
+    """
+    from firmware_bridge.host.files import DeviceFiles
+    from hil_tests.targets.target import port_target
+
+    sign = signer(key)
+    with port_target(port, baud=baud) as target:
+        return DeviceFiles(target.client, target.status, sign).log()[-last:]
 
 
 def _ports_text(found: Survey) -> str:

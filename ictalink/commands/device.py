@@ -68,9 +68,9 @@ def device(
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from edge_runtime.detection.engines import choose_engine
+    from edge_runtime.device.device_log import DeviceLog
     from edge_runtime.device.loop import Port, serve
     from edge_runtime.device.program import Device
-    from edge_runtime.system.log_buffer import LogBuffer
     from edge_runtime.updating.slots import DeviceState
 
     setup = worn_setup(
@@ -89,12 +89,13 @@ def device(
         setup.require_apart_from(several(link))
     engine, keys, labels = choose_engine(engine), _trust(trust), channel_names(inputs) or ()
     with ExitStack() as held:
-        log.addHandler(log_buffer := LogBuffer())
-        held.callback(log.removeHandler, log_buffer)
+        log.addHandler(device_log := DeviceLog())
+        held.callback(log.removeHandler, device_log)
         # A wearer has no host, and must not wait for one.
         options = {"wait": wait_for_port or setup is not None, "exit_on_hangup": exit_on_hangup}
         ports = [held.enter_context(closing(Port(name, baud, **options))) for name in several(link)]
         stored = held.enter_context(DeviceState(Path(state)).locked())
+        held.enter_context(device_log.kept_in(stored.folder))
         program = Device(
             stored,
             engine=engine,
@@ -102,7 +103,7 @@ def device(
             trust=keys,
             inputs=labels,
             first_bundle=_first_bundle(bundle, needed=stored.record.active is None),
-            log_buffer=log_buffer,
+            device_log=device_log,
             amplifier=setup.inputs.signal if setup else None,
         )
         wearable = None

@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Annotated
 
 from firmware_bridge.amplifiers import FORMATS_HELP, find_format
+from firmware_bridge.errors import InputError
+from firmware_bridge.transport.link import DEFAULT_BAUD
 from ictalink.collection.schema import Summary
 from ictalink.commands import options
+from ictalink.commands.board import signer
 from ictalink.commands.options import number, out_folder, patient_names, record_names, whole_number
 from ictalink.declaration import Option, StrPath, Unusable, command
 
@@ -92,8 +95,11 @@ def _day(value: str | date) -> date:
 
 @command()
 def collect(
-    state: Annotated[StrPath, Option("the device's --state folder, or a copy")],
+    state: Annotated[StrPath | None, Option("the device's --state folder, or a copy")] = None,
     *,
+    port: Annotated[str | None, Option("in place of STATE: fetch it through this port")] = None,
+    baud: options.Baud = DEFAULT_BAUD,
+    key: options.Key = None,
     out: Annotated[
         StrPath, out_folder("for the dataset and summary.html; the same one is updated")
     ],
@@ -115,5 +121,26 @@ def collect(
     from ictalink.collection.period import Period
 
     period = Period(*(_day(day) if day else None for day in (since, until)))
-    folder = None if record is None else Path(record)
-    return export(Path(state), Path(out), record=folder, patient=patient, period=period)
+    if state is not None and port is None:
+        folder = None if record is None else Path(record)
+        return export(Path(state), Path(out), record=folder, patient=patient, period=period)
+    if port is None or state is not None or record is not None:
+        raise InputError(
+            "`collect` reads either a state folder or a port.\n"
+            "Give STATE, with --record if need be, or else --port."
+        )
+    from hil_tests.targets.target import port_target
+    from ictalink.collection.mirror import Mirror
+
+    sign = signer(key)
+    with port_target(port, baud=baud) as target:
+        mirror = Mirror(target, sign, Path(out), patient)
+        mirror.update()
+    return export(
+        mirror.state,
+        Path(out),
+        record=mirror.recordings,
+        patient=patient,
+        period=period,
+        known=mirror.warnings,
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from edge_runtime.bundle import COHORT
 from edge_runtime.bundle.detector_spec import DetectorSpec
 from edge_runtime.detection.detector import LoadedModel
 from firmware_bridge.errors import InputError
@@ -15,7 +16,7 @@ from ictalink_train.evaluation.report import build_report
 from ictalink_train.evaluation.results import FoldModel, FoldResult
 from ictalink_train.evaluation.schema import EvaluationReport, EvaluationSection
 from ictalink_train.evaluation.trials import Trial, trials_of
-from ictalink_train.fitting.splits import COHORT, Split
+from ictalink_train.fitting.splits import Split
 from ictalink_train.progress import progress_bar
 
 

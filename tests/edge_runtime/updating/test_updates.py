@@ -121,6 +121,7 @@ def test_a_refused_upload_costs_neither_slot(small, new, state):
             client.request(Kind.FLASH_BEGIN, pack_json({"size": 9, "sha256": "../../name"}))
         assert client.rollback()["bundle_sha256"] == small.sha256
     assert sorted(path.name for path in state.iterdir()) == [
+        "device.log",
         "identity.json",
         "slot-a.ictal",
         "slot-b.ictal",
