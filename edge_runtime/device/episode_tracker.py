@@ -38,6 +38,8 @@ class EpisodeTracker:
         if seizure:
             # A convulsion's muscle may pass for noise, but never for a dead channel.
             good = 3 * sum(flaw != "noisy" for flaw in spoilt.values()) < channels
+            # An alarm that is only being held may come from the signal before it was good.
+            good &= decision.positive or (self.episode is not None and self.episode.in_sight)
         else:
             # The seizure may show only on the very channel that has gone since it was found.
             good = 2 * len(spoilt) < channels and spoilt.keys() <= self._spoilt_when_raised

@@ -18,7 +18,7 @@ Outcome = Literal[
 ]
 SEIZURES: tuple[Outcome, ...] = ("confirmed_alarm", "missed_seizure", "marked_seizure")
 TITLES: dict[Outcome, str] = {
-    "confirmed_alarm": "Seizure",
+    "confirmed_alarm": "Seizure, with alarm",
     "missed_seizure": "Seizure, no alarm",
     "marked_seizure": "Seizure, near an alarm",
     "duplicate_mark": "Same seizure as an alarm",

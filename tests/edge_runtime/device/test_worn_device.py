@@ -1,14 +1,11 @@
 """The real program, with an amplifier on a pty and a carer on loopback."""
 
-import json
 import os
 import subprocess
 import sys
 import time
-import urllib.request
 from contextlib import closing, contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,41 +13,20 @@ from playwright.sync_api import expect
 
 import ictalink
 from edge_runtime.bundle.file import BundleFile
-from tests.edge_runtime.wearing.carer import TOKEN, Carer, until
-from tests.rig import COMMAND, Pty, patched, reserve, saved, variant
+from tests.edge_runtime.wearing.carer import Carer, until
+from tests.edge_runtime.wearing.device_rig import ask, running, write_map
+from tests.rig import COMMAND, Pty, patched, saved, variant
 from tests.rig import ictalink as command
 
 
 @contextmanager
 def worn(folder, bundle, inputs, format="csv", alerts="", env=os.environ):
-    (folder / "map.toml").write_text(f"rate_hz = 250\ninputs = {json.dumps(inputs)}")
-    options = "--amplifier", folder / "amplifier", "--amplifier-format", format, "--page", "0"
-    options += "--amplifier-map", "map.toml", "--alerts", "alerts.toml", "--record", "eeg"
-    options += "--bundle", bundle, "--state", "state", "--link", "pty"
-    with closing(Carer()) as carer, (folder / "log").open("w") as log:
-        (folder / "alerts.toml").write_text(f'wearer = "Sam"\ncarers = ["{carer.url}"]\n{alerts}')
-        env = {**env, "GPIOZERO_PIN_FACTORY": "mock"}
-        program = subprocess.Popen(
-            [COMMAND, "device", *map(str, options)], cwd=folder, stdout=log, stderr=log, env=env
-        )
-        try:
-            until(lambda: "page is at" in (folder / "log").read_text() or program.poll())
-            words = (folder / "log").read_text().split()
-            url, port = words[words.index("page") + 3], words[words.index("Listening") + 2]
-            reserve(os.open(port, os.O_RDONLY | os.O_NOCTTY))
-            yield SimpleNamespace(program=program, carer=carer, url=url, port=port)
-        finally:
-            program.kill()
-            program.wait()
-    said = (folder / "log").read_text()
-    assert "Traceback" not in said and TOKEN not in said
-
-
-def ask(device, route, body=None):
-    data = None if body is None else json.dumps(body).encode()
-    request = urllib.request.Request(device.url + route, data, {"Content-Type": "application/json"})
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as answer:
-        return json.load(answer)
+    write_map(folder, inputs)
+    with closing(Carer()) as carer:
+        alerts = f'carers = ["{carer.url}"]\n{alerts}'
+        with running(folder, format, alerts, bundle=bundle, env=env) as device:
+            device.carer = carer
+            yield device
 
 
 class Source:

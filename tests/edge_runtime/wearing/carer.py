@@ -1,4 +1,4 @@
-"""A carer's service on loopback, for Apprise's json:// to send to."""
+"""A carer's service on loopback, for Apprise's json:// and ntfy:// and for a heartbeat."""
 
 import json
 import threading
@@ -20,7 +20,7 @@ class Carer:
     """Answers with `status`, once `answering` is set. `messages` are those that it accepted."""
 
     def __init__(self, status=200):
-        self.status, self.asked, self.messages = status, 0, []
+        self.status, self.asked, self.messages, self.pings = status, 0, [], []
         self.answering = threading.Event()
         self.answering.set()
         carer = self
@@ -32,8 +32,13 @@ class Carer:
                 carer.asked += 1
                 carer.answering.wait()
                 if status == 200:
-                    carer.messages.append(message)
+                    carer.messages.append({**message, "priority": self.headers["X-Priority"]})
                 self.send_response(status)
+                self.end_headers()
+
+            def do_GET(self):
+                carer.pings.append(self.path)
+                self.send_response(carer.status)
                 self.end_headers()
 
             def log_message(self, *args):
@@ -41,12 +46,18 @@ class Carer:
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self._server.handle_error = lambda *args: None
-        self.url = f"json://127.0.0.1:{self._server.server_port}/{TOKEN}?rto=60"
+        place = f"127.0.0.1:{self._server.server_port}/{TOKEN}"
+        self.url, self.ping_url = f"json://{place}?rto=60", f"http://{place}?status=up"
+        self.ntfy_url = f"ntfy://{place}?mode=private&rto=60"
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
 
     @property
     def titles(self):
         return [message["title"] for message in self.messages]
+
+    def body_of(self, words):
+        """That of the first message with these in its title."""
+        return next(message["message"] for message in self.messages if words in message["title"])
 
     def close(self):
         self.answering.set()

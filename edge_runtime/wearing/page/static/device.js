@@ -1,4 +1,10 @@
-// Asking the device, and the few words and DOM habits that every part of the page shares.
+// Asking the device, and saying so when that fails.
+
+import { write } from "./text.js";
+
+const NO_ANSWER = "The device did not answer, so this may not have been done.";
+const LINGER_MS = 8000;
+const silences = new Map();
 
 export class Refusal extends Error {
   constructor(status, sentence) {
@@ -7,9 +13,9 @@ export class Refusal extends Error {
   }
 }
 
-export async function ask(route, body) {
+export async function ask(route, body, patienceMs = body ? 8000 : 3000) {
   const patience = new AbortController();
-  const timer = setTimeout(() => patience.abort(), body ? 8000 : 3000);
+  const timer = setTimeout(() => patience.abort(), patienceMs);
   const post = { method: "POST", headers: { "Content-Type": "application/json" } };
   try {
     const response = await fetch(`api/${route}`, {
@@ -24,20 +30,19 @@ export async function ask(route, body) {
   }
 }
 
-export function failure(error) {
-  if (error instanceof Refusal) return `Not done: ${error.message}`;
-  return "The device did not answer, so this may not have been done.";
+// If the device was out of reach, `afterwards` takes the place of these words once it is back.
+export function showFailure(element, error, afterwards = "") {
+  const words = error instanceof Refusal ? `Not done: ${error.message}` : NO_ANSWER;
+  write(element, words);
+  if (!(error instanceof Refusal) || error.status === 401) {
+    silences.set(element, { words, afterwards, at: performance.now() });
+  }
 }
 
-export const find = (id) => document.getElementById(id);
-
-// A screen reader speaks a live region again whenever its text is set, even to the same words.
-export function write(element, text) {
-  if (element.textContent !== text) element.textContent = text;
-}
-
-export function span(seconds) {
-  const minutes = Math.floor(seconds / 60);
-  if (minutes >= 60) return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
-  return `${minutes ? `${minutes} min ` : ""}${Math.floor(seconds % 60)} s`;
+export function clearFailures(wasLost) {
+  for (const [element, { words, afterwards, at }] of silences) {
+    if (!wasLost && performance.now() - at < LINGER_MS) continue;
+    if (element.textContent === words) write(element, afterwards);
+    silences.delete(element);
+  }
 }

@@ -1,93 +1,137 @@
-// Entries are updated in place and never moved, so that focus and half-typed notes stay.
+// The diary's list. Entries are updated in place, so that focus and half-typed notes stay.
 
-import { ask, failure, find, span, write } from "./device.js";
+import { showCounts } from "./counts.js";
+import { ask } from "./device.js";
+import { Entry } from "./entry.js";
+import { downloadCsv, preparePrint } from "./export.js";
+import { dateOf, dayOf, find, make, midnight, plural, write } from "./text.js";
 
-const REVIEWS = { seizure: "Saved as a seizure.", false_alarm: "Saved as a false alarm." };
-const DATE = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+const FIRST_SHOWN = 20;
+const MORE_SHOWN = 100;
+const OPEN_AT_FIRST = 3;
+const FILTERS = {
+  all: () => true,
+  seizures: (event) => event.seizure,
+  undecided: (event) => ["unreviewed", "unsure"].includes(event.outcome),
+  false_alarms: (event) => event.outcome === "false_alarm",
+  marks: (event) => event.kind === "mark",
+  notes: (event) => event.note !== "",
+};
+
 const entries = new Map();
-let limit = 20;
-let turn = 0;
+const days = new Map();
+let diary = { events: [], outcomes: {}, times_on: [] };
+let [loaded, wanted, loading, saves] = [null, null, false, 0];
+let limit = FIRST_SHOWN;
 
 export function doubtDiary() {
+  loaded = null;
   write(find("diary-note"), "The diary may be out of date.");
 }
 
-export async function refreshDiary() {
-  const mine = ++turn;
-  const answer = await ask(`events?limit=${limit}`).catch(() => null);
-  if (mine !== turn) return;
+// `version` names the device's present diary, which is fetched only if it is another.
+export async function refreshDiary(version) {
+  wanted = version;
+  if (loading || version === loaded) return;
+  loading = true;
+  const savesBefore = saves;
+  const answer = await fetchAll().catch(() => null);
+  loading = false;
   if (!answer) return doubtDiary();
-  write(find("diary-note"), answer.events.length ? "" : "No events yet.");
-  find("older").hidden = !answer.more;
-  let previous = null;
-  for (const event of answer.events) {
-    if (!entries.has(event.id)) {
-      entries.set(event.id, newEntry(event, answer));
-      if (previous) previous.after(entries.get(event.id).item);
-      else find("diary").prepend(entries.get(event.id).item);
-    }
-    update(entries.get(event.id), event, answer);
-    previous = entries.get(event.id).item;
-  }
+  if (saves !== savesBefore) return refreshDiary(wanted); // It may hold the old review.
+  [diary, loaded] = [answer, version];
+  show();
 }
 
-find("older").addEventListener("click", async () => {
-  const last = find("diary").lastElementChild;
-  limit = entries.size + 40;
-  await refreshDiary();
-  last.nextElementSibling?.querySelector("input").focus();
+async function fetchAll() {
+  const answer = await ask("events?limit=500", null, 20000);
+  for (let last = answer; last.more; answer.events.push(...last.events)) {
+    last = await ask(`events?limit=500&before=${last.events.at(-1).id}`, null, 20000);
+  }
+  return answer;
+}
+
+function changed() {
+  [saves, loaded] = [saves + 1, null];
+  refreshDiary(wanted);
+}
+
+// The part of the diary within the chosen days. An event without a date lies in no period.
+function chosen() {
+  const [from, last] = ["from", "to"].map((id) => find(id).value && new Date(`${find(id).value}T00:00`));
+  const to = last && midnight(last, 1);
+  const within = (date) => date && (!from || date >= from) && (!to || date < to);
+  const events = from || to ? diary.events.filter((event) => within(dateOf(event))) : diary.events;
+  return { ...diary, events, from, to };
+}
+
+function show() {
+  const period = chosen();
+  showCounts(diary, period);
+  // An entry that is being worked on stays, though it may no longer fit the filter.
+  const fits = (event) => FILTERS[find("filter").value](event) || entries.get(event.id)?.touched;
+  const matching = period.events.filter(fits);
+  const listed = matching.slice(0, limit).map(entryOf);
+  list(withRemoved(listed));
+  find("older").hidden = matching.length <= limit;
+  const count = `Showing ${listed.length} of ${plural(diary.events.length, "event")}.`;
+  if (loaded) write(find("diary-note"), diary.events.length ? count : "No events yet.");
+}
+
+function entryOf(event, index) {
+  if (!entries.has(event.id)) {
+    const open = index < OPEN_AT_FIRST && event.outcome === "unreviewed";
+    entries.set(event.id, new Entry(event, open, changed));
+  }
+  entries.get(event.id).update(event, diary.outcomes);
+  return entries.get(event.id);
+}
+
+// A mark that was removed here keeps its place, so that this can be undone.
+function withRemoved(listed) {
+  const removed = [...entries.values()].filter((entry) => entry.removed);
+  const newer = ({ event: a }, { event: b }) => b.run - a.run || b.start_s - a.start_s;
+  return removed.length ? [...listed, ...removed].sort(newer) : listed;
+}
+
+function list(listed) {
+  const groups = new Map();
+  for (const { event, item } of listed) {
+    const name = dayOf(event);
+    if (!days.has(name)) days.set(name, make("section", make("h3", name), make("ol")));
+    groups.set(days.get(name), [...(groups.get(days.get(name)) ?? []), item]);
+  }
+  arrange(find("diary"), [...groups.keys()]);
+  for (const [section, items] of groups) arrange(section.lastChild, items);
+}
+
+// Moves no element that is already in its place, since that would take its focus.
+function arrange(parent, elements) {
+  const staying = new Set(elements);
+  for (const child of [...parent.children]) if (!staying.has(child)) child.remove();
+  elements.forEach((element, index) => {
+    if (parent.children[index] !== element) parent.insertBefore(element, parent.children[index] ?? null);
+  });
+}
+
+find("filters").addEventListener("change", () => {
+  for (const entry of entries.values()) {
+    entry.touched = entry.edited.size > 0;
+    entry.removed = false;
+  }
+  limit = FIRST_SHOWN;
+  show();
 });
-
-function newEntry(event, answer) {
-  const item = find("entry").content.firstElementChild.cloneNode(true);
-  const form = item.querySelector("form");
-  const entry = { item, form, said: item.querySelector(".saved"), edits: 0, savedEdits: 0 };
-  const what = event.kind === "alarm" ? "Alarm" : "Marked event";
-  write(item.querySelector("legend"), `${what}, ${when(event, answer)}`);
-  form.addEventListener("input", () => {
-    entry.edits += 1;
-    write(entry.said, "Not saved yet.");
-  });
-  form.addEventListener("submit", (submission) => {
-    submission.preventDefault();
-    save(entry, event.id);
-  });
-  return entry;
-}
-
-// The phone's clock is likelier to be right than the board's.
-function when(event, answer) {
-  const ago = answer.now_s - event.start_s;
-  const unix = event.run === answer.run ? Date.now() / 1000 - ago : event.clock;
-  if (unix === null) return `date unknown, ${span(event.start_s)} after switching on`;
-  return new Date(unix * 1000).toLocaleString(undefined, DATE);
-}
-
-function update({ item, form, said, edits, savedEdits }, event, answer) {
-  const facts = [];
-  if (event.kind === "alarm") {
-    if (event.end_s !== null) facts.push(`Lasted ${span(event.end_s - event.start_s)}.`);
-    else facts.push(event.run === answer.run ? "Still going on." : "Its end is not known.");
-  }
-  if (event.cancelled) facts.push("The alarm was cancelled.");
-  write(item.querySelector(".facts"), facts.join(" "));
-  if (edits !== savedEdits) return;
-  const { review, note } = form.elements;
-  for (const choice of review) choice.checked = choice.value === event.review;
-  if (note.value !== event.note && note !== document.activeElement) note.value = event.note;
-  write(said, REVIEWS[event.review] ?? "Was this a seizure?");
-}
-
-async function save(entry, id) {
-  const { edits, form: { elements: { review, note } } } = entry;
-  const body = { id, review: review.value, note: note.value };
-  try {
-    await ask("review", body);
-  } catch (error) {
-    entry.edits += 1; // Keeps the next poll from replacing the note and this message.
-    return write(entry.said, failure(error));
-  }
-  turn += 1; // An answer on its way holds the old review.
-  entry.savedEdits = edits;
-  if (entry.edits === edits) write(entry.said, REVIEWS[body.review]);
-}
+find("units").addEventListener("change", show);
+find("older").addEventListener("click", () => {
+  const shown = find("diary").querySelectorAll("summary").length;
+  limit += MORE_SHOWN;
+  show();
+  find("diary").querySelectorAll("summary")[shown]?.focus();
+});
+find("csv").addEventListener("click", () => downloadCsv(chosen()));
+find("print").addEventListener("click", () => {
+  preparePrint(chosen(), !loaded); // Not every phone's browser announces that it prints.
+  print();
+});
+addEventListener("beforeprint", () => preparePrint(chosen(), !loaded));

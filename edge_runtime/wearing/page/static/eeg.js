@@ -1,16 +1,20 @@
-// The live traces. A gap stays empty.
+// Traces, live or recorded. A gap stays empty.
 
-import { find, write } from "./device.js";
+import { find, write } from "./text.js";
 
 const ROW_UV = 200;
 const LABEL_PX = 58;
 
-export function showEeg(answer) {
+export function showLive(answer) {
   const canvas = find("eeg");
   const live = answer?.microvolts.some((row) => row.some((value) => value !== null));
   canvas.hidden = !live;
   write(find("eeg-note"), live ? `The last ten seconds. Rows are ${ROW_UV} µV apart.` : "No live signal.");
-  if (!live) return;
+  if (live) draw(canvas, answer);
+}
+
+// `markS` is a moment to draw a line at, in seconds from the left.
+export function draw(canvas, answer, markS = -1) {
   const rowPx = answer.names.length > 8 ? 26 : 40;
   const [width, height] = [canvas.clientWidth, rowPx * (answer.names.length + 1)];
   canvas.style.height = `${height}px`;
@@ -20,6 +24,9 @@ export function showEeg(answer) {
   pen.strokeStyle = pen.fillStyle = getComputedStyle(canvas).color;
   Object.assign(pen, { font: "12px system-ui", textBaseline: "middle", lineJoin: "round" });
   const stepPx = (width - LABEL_PX) / (answer.span_s * answer.rate_hz);
+  if (markS >= 0 && markS < answer.span_s) {
+    pen.fillRect(LABEL_PX + markS * answer.rate_hz * stepPx - 1, 0, 2, height);
+  }
   answer.microvolts.forEach((row, channel) => {
     const middle = rowPx * (channel + 1);
     pen.fillText(answer.names[channel], 6, middle, LABEL_PX - 10);

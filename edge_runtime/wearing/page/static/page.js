@@ -1,9 +1,10 @@
 // Polls the device, and shows a state only while the request that brought it is recent.
 
-import { ask, failure, find, write } from "./device.js";
+import { ask, clearFailures, showFailure } from "./device.js";
 import { doubtDiary, refreshDiary } from "./diary.js";
-import { showEeg } from "./eeg.js";
+import { showLive } from "./eeg.js";
 import { showState, showUnknown } from "./state.js";
+import { find, hour, write } from "./text.js";
 
 const POLL_MS = 1000;
 const STALE_MS = 3500;
@@ -16,15 +17,15 @@ const stale = (then) => now().some((time, clock) => Math.abs(time - then[clock])
 
 let heard = now();
 let lastState = null;
+let lost = false;
 let polling = false;
-let polls = 0;
+let runWithOurTime = null;
 
 function unknown(state, reason) {
-  const alarm = state === "lost" && lastState === "seizure_alarm";
-  showUnknown(state, alarm ? `A seizure alarm was on. ${reason}` : reason);
-  showEeg(null);
+  lost ||= state !== "checking";
+  showUnknown(state, reason, state === "lost" && lastState === "seizure_alarm");
+  showLive(null);
   doubtDiary();
-  polls = 0;
 }
 
 function watch() {
@@ -39,16 +40,27 @@ async function poll() {
   polling = false;
   if (!answer || document.hidden || stale(asked)) return;
   find("pairing").hidden = answer !== "unpaired";
-  find("paired").hidden = answer === "unpaired";
-  if (answer === "unpaired") unknown("unpaired", "Type the code that came with the device.");
+  find("bar").hidden = find("paired").hidden = answer === "unpaired";
+  if (answer === "unpaired") unknown("unpaired", "Scan the device's QR code, or type its code.");
   else if (answer.state === null) unknown("lost", HUNG);
   else showState(answer);
   heard = asked;
   if (!answer.state) return;
-  if (polls++ % 3 === 0 || answer.state !== lastState) refreshDiary();
-  lastState = answer.state;
+  clearFailures(lost);
+  write(find("pairing-result"), "");
+  [lost, lastState] = [false, answer.state];
+  giveTime(answer.run).then(() => refreshDiary(`${answer.run} ${answer.revision}`));
   const eeg = await ask("eeg").catch(() => null);
-  if (heard === asked) showEeg(stale(asked) || document.hidden ? null : eeg);
+  if (heard === asked) showLive(stale(asked) || document.hidden ? null : eeg);
+}
+
+// A phone's clock is likelier to be right than a board's.
+async function giveTime(run) {
+  if (run === runWithOurTime) return;
+  runWithOurTime = run;
+  await ask("clock", { now: Date.now() / 1000 }).catch((error) => {
+    if (!error.status) runWithOurTime = null;
+  });
 }
 
 // The state goes before the phone sleeps, or it would be the first thing seen on waking.
@@ -58,29 +70,33 @@ function forget() {
   poll();
 }
 
-function action(route, result, done) {
+// `outcome` puts the answer into words. What lasts is shown from the state.
+function action(route, result, outcome) {
   let busy = false;
-  let timer;
   find(route).addEventListener("click", async () => {
     if (busy) return;
     busy = true;
-    clearTimeout(timer);
     write(find(result), "Asking the device…");
-    const words = await ask(route, {}).then(() => done, failure);
-    write(find(result), words);
+    try {
+      const words = outcome(await ask(route, {}));
+      write(find(result), words);
+      setTimeout(() => find(result).textContent === words && write(find(result), ""), 8000);
+    } catch (error) {
+      showFailure(find(result), error);
+    }
     busy = false;
-    // An old "cancelled" must not stand under a new alarm.
-    const clear = () => find(result).textContent === done && write(find(result), "");
-    timer = setTimeout(clear, 8000);
-    polls = 0;
     poll();
   });
 }
 
 async function pair(code) {
-  const refusal = await ask("pair", { code }).then(() => "", failure);
-  write(find("pairing-result"), refusal);
-  if (!refusal) find("code").value = "";
+  write(find("pairing-result"), "");
+  try {
+    await ask("pair", { code });
+    find("code").value = "";
+  } catch (error) {
+    showFailure(find("pairing-result"), error);
+  }
   poll();
 }
 
@@ -91,13 +107,14 @@ function pairByLink() {
   pair(code);
 }
 
-action("cancel", "result", "The device was told to stop the alarm.");
-action("mark", "result", "Marked. It is in the diary below.");
-action("test", "test-result", "Test started. Listen for three beeps, and ask your carer if it came.");
+action("cancel", "result", ({ cancelled }) => (cancelled ? "" : "Nothing was sounding."));
+action("mark", "result", () => `Marked at ${hour(new Date())}. It is in the diary below.`);
+action("test", "test-result", () => "");
 find("pairing").addEventListener("submit", (submission) => {
   submission.preventDefault();
   pair(find("code").value);
 });
+find("code").addEventListener("input", () => write(find("pairing-result"), ""));
 for (const name of ["visibilitychange", "freeze", "resume"]) document.addEventListener(name, forget);
 for (const name of ["pagehide", "pageshow"]) addEventListener(name, forget);
 addEventListener("hashchange", pairByLink);

@@ -1,6 +1,6 @@
 // The banner, and all else that must vanish when the device is lost.
 
-import { find, span, write } from "./device.js";
+import { dateOf, day, fill, find, hour, shape, span, timeOf, write } from "./text.js";
 
 const STATES = {
   monitoring: ["✓", "Monitoring", "The device is watching for seizures."],
@@ -11,20 +11,37 @@ const STATES = {
   checking: ["…", "Checking"],
   unpaired: ["#", "Not paired"],
 };
+const DELIVERIES = {
+  sending: "sending…",
+  accepted: "the service accepted the message. Ask if it rang.",
+  refused: "not sent. The service refused it or cannot be reached. The device keeps trying.",
+  no_answer: "not confirmed. The service does not answer. The device keeps trying.",
+};
+const PLAYED = { buzzer: "Listen for three beeps.", light: "Look for three blinks." };
 
 export function showState(answer) {
-  const { state, reason, electrodes, troubles, carers, messages_waiting: waiting } = answer;
-  banner(state, reason || STATES[state][2], `For ${span(answer.for_s)}`);
-  lists(electrodes, troubles);
+  const { state, reason, carers, messages_waiting: waiting } = answer;
+  const meaning = STATES[state][2];
+  const words = state === "not_monitoring" ? `${reason} ${meaning}`.trim() : reason || meaning;
+  banner(state, words, `For ${span(answer.for_s)}`);
+  write(find("sign"), sign(answer));
+  if (state !== "seizure_alarm") bar("", "");
+  else if (answer.silenced) bar("cancelled", "Seizure alarm, cancelled");
+  else bar("sounding", "Seizure alarm");
+  lists(answer.electrodes, answer.troubles);
   const who = carers === 1 ? "1 carer gets messages." : `${carers} carers get messages.`;
   const late = waiting ? ` Waiting to be sent: ${waiting}.` : "";
   write(find("carers"), carers ? who + late : "No carer is set up, so nobody gets a message.");
+  showTest(answer.test);
 }
 
-export function showUnknown(state, reason) {
-  banner(state, reason, "");
+export function showUnknown(state, reason, alarmWasOn) {
+  banner(state, alarmWasOn ? `A seizure alarm was on. ${reason}` : reason, "");
+  write(find("sign"), "");
+  bar(alarmWasOn ? "sounding" : "", alarmWasOn ? "An alarm was on" : "");
   lists([], []);
   write(find("carers"), "Not known at the moment.");
+  showTest(null);
 }
 
 function banner(state, reason, since) {
@@ -35,6 +52,35 @@ function banner(state, reason, since) {
   write(find("reason"), reason);
   write(find("since"), since);
   document.title = `${words} · Ictalink`;
+}
+
+function bar(alarm, words) {
+  find("bar").dataset.alarm = alarm;
+  write(find("bar-words"), words);
+}
+
+// What stays to be seen of a cancel, and of the last alarm.
+function sign({ state, silenced, alarm }) {
+  if (state === "seizure_alarm") return silenced ? "Cancelled. The alarm makes no sound now." : "";
+  if (silenced) return "The warning sound was cancelled.";
+  if (!alarm || ["raised", "seen_again", "out_of_sight", "restarted"].includes(alarm.phase)) return "";
+  const date = dateOf(alarm);
+  const when = date && day(date) !== day(new Date()) ? `${day(date)}, ` : "";
+  const cancelled = alarm.cancelled ? ", cancelled" : "";
+  return `Last alarm: ${when}${timeOf(alarm)}${cancelled}. ${alarm.account}`;
+}
+
+function showTest(test) {
+  if (!test) return fill(find("test-outcome"), []);
+  const name = (index) => (test.carers.length > 1 ? `Carer ${index + 1}` : "Your carer");
+  const lines = [
+    ...(test.age_s < 30 ? test.played.map((part) => PLAYED[part]) : []),
+    ...test.carers.map((delivery, index) => `${name(index)}: ${DELIVERIES[delivery]}`),
+  ];
+  if (!test.played.length && !test.carers.length) lines.push("Nothing sounded, and nobody was told.");
+  const date = new Date(Date.now() - test.age_s * 1000);
+  const when = day(date) === day(new Date()) ? hour(date) : `${day(date)}, ${hour(date)}`;
+  fill(find("test-outcome"), [`Last test: ${when}.`, ...lines]);
 }
 
 function lists(electrodes, troubles) {
@@ -48,22 +94,7 @@ function lists(electrodes, troubles) {
   }
 }
 
-function fill(list, lines) {
-  const shown = [...list.children].map((item) => item.textContent);
-  if (JSON.stringify(shown) === JSON.stringify(lines)) return false;
-  list.replaceChildren(
-    ...lines.map((line) => Object.assign(document.createElement("li"), { textContent: line })),
-  );
-  return true;
-}
-
 function spot({ name, position: [x, y] }) {
-  const [circle, text] = ["circle", "text"].map((tag) => {
-    const shape = document.createElementNS(find("head").namespaceURI, tag);
-    shape.setAttribute("transform", `translate(${95 * x} ${-95 * y})`);
-    return shape;
-  });
-  circle.setAttribute("r", 25);
-  text.textContent = name;
-  return [circle, text];
+  const transform = `translate(${95 * x} ${-95 * y})`;
+  return [shape("circle", { transform, r: 25 }), shape("text", { transform }, name)];
 }

@@ -120,7 +120,8 @@ class Detector:
             self.window += 1
             if probability is not None:
                 self.alarms.append(self.alarm.update(self.window, probability))
-                decision = Decision(self.window, 0, 0, False, self.alarms[-1], probability, 0, 0, 0)
+                verdict = probability >= 0.5, self.alarms[-1], probability
+                decision = Decision(self.window, 0, 0, *verdict, 0, 0, 0)
                 self.tracker.decide(decision, self.spec, spoilt, trusted=True)
 
 
@@ -149,6 +150,12 @@ def test_which_flaws_take_a_seizure_out_of_sight(watch, small, before, during, p
     detector = Detector(watch[0], small.bundle.spec, "abcdef")
     detector.run(10, 1, **before), detector.run(60, probability, **during)
     assert watch[0].episode.phase == phase
+
+
+def test_votes_on_a_dead_signal_are_no_sighting_once_it_is_back(watch, small):
+    detector = Detector(watch[0], small.bundle.spec, "ab")
+    detector.run(13, 1), detector.run(60, 1, a="railed"), detector.run(30, 0)
+    assert watch[1] == ["seizure", "seizure", "ended"] and "between 11 s and" in watch[1].last
 
 
 def test_blind_seconds_add_up_across_brief_returns():

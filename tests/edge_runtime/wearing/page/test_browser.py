@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import journal
 from edge_runtime.wearing.page import Page, pairing_link
+from tests.browsers import LAN_NAME
 from tests.edge_runtime.wearing.page.fake_wearer import fake_wearer
 
 pytestmark = pytest.mark.slow
@@ -95,7 +96,9 @@ def test_a_device_that_hangs_or_falls_silent_is_shown_as_lost(page, phone, weare
     says(phone, "Monitoring")
 
 
-def test_a_phone_that_slept_does_not_wake_to_an_old_state(page, phone):
+def test_a_phone_that_slept_does_not_wake_to_an_old_state_or_keep_an_old_error(
+    page, phone, wearer, tmp_path
+):
     assert set_hidden(phone, True) == "Checking"
     page.close()
     assert set_hidden(phone, False) == "Checking"
@@ -103,6 +106,9 @@ def test_a_phone_that_slept_does_not_wake_to_an_old_state(page, phone):
     says(phone, "Device lost")
     phone.get_by_role("button", name="Cancel alarm").click()
     expect(phone.locator("#result")).to_contain_text("may not have been done")
+    with closing(Page(wearer, str(page.port), tmp_path)):
+        says(phone, "Monitoring")
+        expect(phone.locator("#result")).to_be_empty()
 
 
 def test_the_keyboard_does_everything_and_polling_spares_a_half_typed_note(
@@ -118,36 +124,42 @@ def test_the_keyboard_does_everything_and_polling_spares_a_half_typed_note(
     entries = phone.locator("#diary li")
     keys("Tab", "Enter", "Tab", "Enter", "Tab", "Enter")
     expect(entries).to_have_count(3)
-    expect(phone.locator("#test-result")).to_contain_text("Test started")
+    expect(phone.locator("#test-outcome")).to_contain_text("Listen for three beeps.")
     assert sorted(wearer.calls) == ["cancel", "mark", "test"]
-    keys("Tab", "ArrowRight", "Tab")
+    while not phone.evaluate("document.activeElement.name === 'review'"):
+        keys("Tab")
+    keys("ArrowRight", "Tab")
     phone.keyboard.type("chewing ")
     wearer.diary.begin("alarm", 990)
     wearer.shown = Condition("seizure_alarm", 990)
     monkeypatch.setattr(journal, "append", no_room)
-    expect(entries.first).to_contain_text("Still going on")
+    expect(entries.first).to_contain_text("still going on")
     phone.keyboard.insert_text(MARKUP)
     keys("Tab", "Enter")
     expect(entries.nth(1)).to_contain_text("the disk is full")
     monkeypatch.undo()
     keys("Enter")
-    expect(entries.nth(1)).to_contain_text("Saved as a false alarm")
+    expect(entries.nth(1)).to_contain_text("Saved as not a seizure")
     saved = wearer.diary.events()[1]
     assert (saved.review, saved.note) == ("false_alarm", f"chewing {MARKUP}")
     for _ in range(30):
         wearer.mark()
     phone.reload()
     phone.get_by_role("button", name="Show older events").press("Enter")
-    expect(entries.nth(20).get_by_label("Seizure")).to_be_focused()
+    expect(entries.nth(20).locator("summary")).to_be_focused()
     expect(entries.nth(31).get_by_label("Note")).to_have_value(f"chewing {MARKUP}")
 
 
 def test_a_phone_is_paired_by_the_link_or_by_typing_its_code(phone, wearer, tmp_path):
     with closing(Page(wearer, "0.0.0.0:0", tmp_path)) as page:
-        url = f"http://127.0.0.1:{page.port}/"
-        phone.goto(f"{url}#{pairing_link(tmp_path, renew=False).partition('#')[2]}")
+        url = f"http://{LAN_NAME}:{page.port}/"
+        phone.goto(pairing_link(tmp_path, renew=False))
         says(phone, "Monitoring")
-        assert (phone.url, phone.evaluate("document.cookie")) == (url, "")
+        assert [phone.url, *phone.evaluate("[document.cookie, isSecureContext]")] == [
+            url,
+            "",
+            False,
+        ]
         renewed = pairing_link(tmp_path, renew=True).partition("#")[2]
         poll_now(phone)
         says(phone, "Not paired")
