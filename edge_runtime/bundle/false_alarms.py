@@ -5,7 +5,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from firmware_bridge.protocol.replies import FalseAlarmStatus
+
 _CONFIDENCE = 0.95
+_UNKNOWN = "This bundle does not say how often it raises false alarms, so no target has been shown."
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,17 @@ class FalseAlarms:
         because = f", since {self.caveat}" if self.caveat else ""
         rate = rate_text(self.count, self.hours, self.per_day, self.upper_per_day, self.source)
         return f"{rate}. {target} {outcome}{because}."
+
+
+def false_alarm_status(figures: FalseAlarms | None) -> FalseAlarmStatus:
+    return FalseAlarmStatus(
+        count=figures.count if figures else None,
+        hours=figures.hours if figures else None,
+        upper_per_day=figures.upper_per_day if figures else None,
+        target_per_day=figures.target_per_day if figures else None,
+        target_shown=figures is not None and figures.target_shown,
+        text=str(figures or _UNKNOWN),
+    )
 
 
 def rate_text(

@@ -11,6 +11,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from edge_runtime.bundle.false_alarms import false_alarm_status
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import EngineFault, LoadedModel
 from edge_runtime.detection.monitor import Feed
@@ -236,6 +237,7 @@ class Device:
             "release": model.bundle.release if model else None,
             "channels": list(spec.front_end.channels) if spec else None,
             "simulated": spec.training.simulated if spec else None,
+            "false_alarms": false_alarm_status(spec.false_alarms) if spec else None,
             "slot": slot.name if slot else None,
             "signed_by": slot.signed_by if slot else None,
             "on_trial": record.on_trial if slot else None,

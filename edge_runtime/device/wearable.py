@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.bundle.false_alarms import false_alarm_status
 from edge_runtime.device.episode_tracker import EpisodeTracker
 from edge_runtime.device.program import Device
 from edge_runtime.wearing.acquisition.amplifier import Amplifier
@@ -32,7 +33,7 @@ from edge_runtime.wearing.signal_quality import Quality
 from edge_runtime.wearing.states import Findings, as_shown, is_blind, judge, spoilt_channels
 from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.messages import Decision
-from firmware_bridge.protocol.replies import WearerStatus
+from firmware_bridge.protocol.replies import FalseAlarmStatus, WearerStatus
 
 _HUNG_S = 5
 _UNDECIDED_S = 6
@@ -129,6 +130,10 @@ class Wearable:
     @property
     def messages_waiting(self) -> int:
         return self._outbox.waiting
+
+    def false_alarms(self) -> FalseAlarmStatus | None:
+        model = self._device.worn_model
+        return false_alarm_status(model.bundle.spec.false_alarms) if model else None
 
     def condition(self) -> Condition | None:
         return self._condition if self._alive() else None

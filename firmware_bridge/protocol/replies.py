@@ -23,7 +23,19 @@ class WearerStatus(TypedDict, total=False):
     messages_waiting: int
 
 
+class FalseAlarmStatus(TypedDict):
+    """What the running bundle says of its false alarms. The figures are None if it is silent."""
+
+    count: int | None
+    hours: float | None
+    upper_per_day: float | None
+    target_per_day: float | None
+    target_shown: bool
+    text: str
+
+
 class _LaterStatus(TypedDict, total=False):
+    false_alarms: FalseAlarmStatus | None
     encodings: list[str]
     provider: str | None
     provider_fallback: str | None

@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from edge_runtime.bundle.false_alarms import false_alarm_status
 from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import CheckError, LinkError, LinkLost, UploadDamaged
 from firmware_bridge.host.client import RETRY_S, Client, Signer
@@ -61,6 +62,8 @@ def flash_bundle(
     target.renew(status)
     require_running(file, status)
     announce(f"Flashed bundle {file.sha256[:12]} to {client.link.name}", status, signed=bool(sign))
+    if "false_alarms" not in status:  # A device of an earlier release does not read them.
+        log.info("%s", false_alarm_status(file.bundle.spec.false_alarms)["text"])
     return status
 
 
@@ -105,6 +108,8 @@ def announce(deed: str, status: Status, *, signed: bool) -> None:
         log.warning("the device trusts no key, so it checked no signature. Start it with --trust.")
     if status["simulated"]:
         log.info("It was trained on simulated EEG: use it to test the tools, not on a person.")
+    if false_alarms := status.get("false_alarms"):
+        log.info("%s", false_alarms["text"])
     warn_of_another_patient(status)
 
 

@@ -156,6 +156,8 @@ def _status_text(status: Statuses) -> str:
     if "devices" in status:
         return table_text(status["devices"])
     shown = {**status, "trusted_keys": status.get("trusted_keys") or _NO_KEY}
+    if false_alarms := status.get("false_alarms"):
+        shown["false_alarms"] = false_alarms["text"]
     return "\n".join(
         f"{name:<17} {_one_line(value)}" for name, value in shown.items() if "challenge" not in name
     )

@@ -12,6 +12,7 @@ from edge_runtime.wearing.page.refusal import Refusal
 from edge_runtime.wearing.page.traces import traces
 from edge_runtime.wearing.page.wearer import TestOutcome, Wearer
 from firmware_bridge.errors import InputError
+from firmware_bridge.protocol.replies import FalseAlarmStatus
 
 FORMAT = "ictalink-condition/1"
 
@@ -28,6 +29,7 @@ class StateAnswer(TypedDict, total=False):
     sounding: bool
     silenced: bool
     alarm: EventRow | None
+    false_alarms: FalseAlarmStatus | None
     carers: int
     messages_waiting: int
     test: TestOutcome | None
@@ -85,6 +87,7 @@ def _state(wearer: Wearer) -> StateAnswer:
         "sounding": condition.sounding,
         "silenced": condition.silenced,
         "alarm": diary_api.row(alarm) if alarm else None,
+        "false_alarms": wearer.false_alarms(),
         "carers": wearer.carers,
         "messages_waiting": wearer.messages_waiting,
         "test": wearer.test_outcome(),

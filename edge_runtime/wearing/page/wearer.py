@@ -9,6 +9,7 @@ from edge_runtime.wearing.alerts.outbox import Delivery
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
 from edge_runtime.wearing.diary.event import Event
+from firmware_bridge.protocol.replies import FalseAlarmStatus
 
 Cancelled = Literal["alarm", "warning"] | None
 
@@ -32,6 +33,9 @@ class Wearer(Protocol):
 
     @property
     def messages_waiting(self) -> int: ...
+
+    def false_alarms(self) -> FalseAlarmStatus | None:
+        """What the bundle that is worn says of them. None without a bundle."""
 
     def condition(self) -> Condition | None:
         """None when the device's loop has hung."""

@@ -1,7 +1,11 @@
+import json
+from dataclasses import replace
+
 import pytest
 from scipy import stats
 
 from edge_runtime.bundle.false_alarms import FalseAlarms, upper_rate
+from tests.rig import ictalink
 
 
 @pytest.mark.parametrize("count", [0, 1, 2, 10, 300, 20000])
@@ -33,3 +37,23 @@ def test_a_rate_comes_with_its_hours_and_its_bound():
         "The target of 1 a day has not been shown."
     )
     assert str(FalseAlarms(0, 0, 1, "background")).startswith("No false-alarm rate is known")
+
+
+@pytest.mark.slow
+def test_flash_and_status_say_when_a_target_was_never_shown(small, cable, device, tmp_path):
+    figures = FalseAlarms(1, 2, 1, "background")
+    bundle = replace(small.bundle, spec=replace(small.bundle.spec, false_alarms=figures))
+    (tmp_path / "new.ictal").write_bytes(bundle.pack())
+    port = "--port", cable.host_port
+    assert "does not say how often" in ictalink("flash", small.origin, *port).stdout
+    assert str(figures) in ictalink("flash", tmp_path / "new.ictal", *port).stdout
+    assert str(figures) in ictalink("status", *port).stdout
+    shown = json.loads(ictalink("status", *port, "--json").stdout)["false_alarms"]
+    assert (shown["hours"], shown["target_shown"]) == (2, False)
+    assert shown["upper_per_day"] == pytest.approx(56.9, abs=0.1)
+
+
+def test_training_leaves_its_figures_in_the_bundle(job):
+    figures = job.file.bundle.spec.false_alarms
+    assert (figures.target_per_day, figures.caveat) == (1, "the EEG was simulated")
+    assert str(figures) in job.stdout

@@ -4,6 +4,7 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
+from edge_runtime.bundle.false_alarms import FalseAlarms, false_alarm_status
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
 from tests.recording_rig import add_alarm
@@ -20,6 +21,9 @@ class FakeWearer:
         samples = 40000 + 300 * time + 40 * np.sin(2 * np.pi * 3 * time) + noise
         samples[1000:1250] = np.nan
         self.eeg = (names, 250.0, samples.astype(np.float32))
+
+    def false_alarms(self):
+        return false_alarm_status(FalseAlarms(0, 2, 1, "background"))
 
     def condition(self):
         return self.shown
