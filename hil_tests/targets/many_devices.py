@@ -83,7 +83,13 @@ def table_text(rows: Sequence[DeviceRow]) -> str:
     table = [("device", "id", "wearer", "bundle", "model", "patient", "result")]
     table += [_cells(row) for row in rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table)
+    lines = ["  ".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
+    figures = {row["name"]: row["status"].get("false_alarms") for row in rows if row["status"]}
+    if unshown := [name for name, found in figures.items() if found and not found["target_shown"]]:
+        lines.insert(
+            0, f"No false-alarm target has been shown for the bundle on {', '.join(unshown)}."
+        )
+    return "\n".join(lines)
 
 
 def _begin(name: str, call: Callable[[], T]) -> "Future[T]":

@@ -33,6 +33,7 @@ export function showState(answer) {
   const late = waiting ? ` Waiting to be sent: ${waiting}.` : "";
   write(find("carers"), carers ? who + late : "No carer is set up, so nobody gets a message.");
   showTest(answer.test);
+  showFalseAlarms(answer.false_alarms);
 }
 
 export function showUnknown(state, reason, alarmWasOn) {
@@ -42,6 +43,7 @@ export function showUnknown(state, reason, alarmWasOn) {
   lists([], []);
   write(find("carers"), "Not known at the moment.");
   showTest(null);
+  showFalseAlarms(null);
 }
 
 function banner(state, reason, since) {
@@ -81,6 +83,13 @@ function showTest(test) {
   const date = new Date(Date.now() - test.age_s * 1000);
   const when = day(date) === day(new Date()) ? hour(date) : `${day(date)}, ${hour(date)}`;
   fill(find("test-outcome"), [`Last test: ${when}.`, ...lines]);
+}
+
+function showFalseAlarms(figures) {
+  find("false-alarms").hidden = !figures;
+  const doubt = "It has not been shown that false alarms are rare with this detector.";
+  write(find("false-alarm-doubt"), figures && !figures.target_shown ? doubt : "");
+  write(find("false-alarm-figures"), figures ? figures.text : "");
 }
 
 function lists(electrodes, troubles) {

@@ -61,6 +61,8 @@ def poll_now(phone):
 
 def test_each_state_is_in_words_with_its_reason_and_its_electrodes(page, phone, wearer):
     expect(phone.get_by_role("img", name="EEG")).to_be_visible()
+    expect(phone.get_by_text("It has not been shown that false alarms are rare")).to_be_visible()
+    expect(phone.get_by_text("0 false alarms in 2.0 h of background")).to_be_visible()
     wearer.shown = Condition("poor_signal", 0, MARKUP, {"T7": "flat"}, (MARKUP,))
     says(phone, "Poor signal")
     expect(phone.get_by_role("alert")).to_contain_text(MARKUP)
