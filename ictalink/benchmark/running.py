@@ -38,6 +38,11 @@ def run_bench(bundles: Sequence[Path], repeats: int) -> Benchmark:
         listed = list(cases(bundle))
         skipped += [{**_name(case), "reason": reason} for case, reason in listed if reason]
         rows += _measure([case for case, reason in listed if not reason], repeats)
+    return {**heading(repeats), "rows": rows, "skipped": skipped}
+
+
+def heading(repeats: int) -> Benchmark:
+    """A result that has no figures yet."""
     return {
         "format": str(FORMAT),
         "machine": {
@@ -47,8 +52,8 @@ def run_bench(bundles: Sequence[Path], repeats: int) -> Benchmark:
             "software": __version__,
         },
         "repeats": repeats,
-        "rows": rows,
-        "skipped": skipped,
+        "rows": [],
+        "skipped": [],
     }
 
 

@@ -1,14 +1,18 @@
 """The commands that run a bundle on this machine, with no device."""
 
 import logging
+from functools import partial
 from json import dumps
 from pathlib import Path
 from typing import Annotated
 
+from firmware_bridge.errors import InputError
 from ictalink.benchmark.results import Benchmark, console_text
 from ictalink.commands import options
-from ictalink.commands.options import out_file, whole_number
+from ictalink.commands.options import above_zero, out_file, whole_number
 from ictalink.declaration import Option, StrPath, command
+
+_worn = partial(Option, section="a worn device")
 
 log = logging.getLogger("ictalink")
 
@@ -69,6 +73,14 @@ def bench(
     repeats: Annotated[
         int, Option("each is 1,000 timed windows and one fresh start", "N", whole_number(1, 100))
     ] = 3,
+    worn: Annotated[bool, _worn("measure a whole worn device instead, in real time")] = False,
+    seconds: Annotated[int, _worn("the length of each phase", "S", whole_number(1, 86400))] = 30,
+    power_w: Annotated[
+        float | None, _worn("the board's draw (default: its own sensor's)", "W", above_zero)
+    ] = None,
+    battery_wh: Annotated[
+        float | None, _worn("the energy that the battery delivers", "WH", above_zero)
+    ] = None,
 ) -> Benchmark:
     """Measure a decision's time and memory here, beside peers.
 
@@ -76,12 +88,20 @@ def bench(
     """
     from edge_runtime.system.files import require_writable, write_files
     from ictalink.benchmark.cases import SAMPLES
-    from ictalink.benchmark.running import run_bench
+    from ictalink.benchmark.running import heading, run_bench
 
     bundles = SAMPLES if bundle is None else [Path(bundle)]
     if json is not None:
         require_writable(Path(json), inputs=tuple(bundles))
-    result = run_bench(bundles, repeats)
+    if worn:
+        from ictalink.benchmark.worn import measure_worn
+
+        result = heading(repeats=1)
+        result["worn"] = measure_worn(bundles[-1], seconds, power_w, battery_wh)
+    elif power_w or battery_wh:
+        raise InputError("--power-w and --battery-wh are for a worn device.\nAdd --worn.")
+    else:
+        result = run_bench(bundles, repeats)
     if json is not None:
         write_files({Path(json): (dumps(result, indent=2) + "\n").encode()})
     return result

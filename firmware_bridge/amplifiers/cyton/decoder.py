@@ -9,7 +9,13 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.cyton.packets import COUNTER_SPAN, SIMULATED, STOP, PacketFinder
+from firmware_bridge.amplifiers.cyton.packets import (
+    COUNTER_SPAN,
+    PACKET_BYTES,
+    SIMULATED,
+    STOP,
+    PacketFinder,
+)
 from firmware_bridge.amplifiers.interface import Layout, Segment
 from firmware_bridge.amplifiers.serial_connection import Command, Decoder
 
@@ -74,18 +80,30 @@ class CytonDecoder(Decoder):
         for is_packet, piece in self._finder.feed(data):
             if not is_packet:
                 self._overhear(piece)
-            elif sample := self._sample(piece):
-                number = self._packet // 2 if self._daisy else self._packet
-                lost = None if self._next_sample is None else number - self._next_sample
+                continue
+            if samples := self._samples(piece):
+                end = (self._packet + 1) // 2 if self._daisy else self._packet + 1
+                lost = None if self._next_sample is None else end - len(samples) - self._next_sample
                 if lost != 0 or not groups:
                     groups.append((lost, []))
-                groups[-1][1].append(sample)
-                self._next_sample = number + 1
+                groups[-1][1].extend(samples)
+                self._next_sample = end
         segments = [Segment(lost, self._microvolts(samples)) for lost, samples in groups]
         if self.other_inputs is None:
             return segments
         self._next_sample = None
         return []
+
+    def _samples(self, run: bytes) -> list[bytes]:
+        """The values of each sample that a run of packets completes."""
+        starts = range(0, len(run), PACKET_BYTES)
+        if self._daisy:
+            return [
+                sample for at in starts if (sample := self._sample(run[at : at + PACKET_BYTES]))
+            ]
+        first = self._sample(run[:PACKET_BYTES])
+        self._packet, self._counter = self._packet + len(starts) - 1, run[starts[-1] + 1]
+        return [first] * bool(first) + [run[at + 2 : at + 26] for at in starts[1:]]
 
     def _sample(self, packet: bytes) -> bytes:
         """The values of the sample that this packet completes, if any."""

@@ -4,6 +4,7 @@ A packet has no checksum, and EEG may hold its start and stop bytes anywhere. So
 only when its neighbours, by their place and their counters, vouch for it.
 """
 
+import operator
 from collections.abc import Iterator
 
 PACKET_BYTES = 33
@@ -12,6 +13,7 @@ COUNTER_SPAN = 256
 SIMULATED = b"SIMEEG"
 """In the six auxiliary bytes, where a real board has its accelerometer."""
 
+_STOPS, _COUNTERS = bytes(range(STOP, STOP + 16)), bytes(range(COUNTER_SPAN)) * 2
 _SHORT_LOSS = 16
 _NOISE_BYTES = 256
 
@@ -27,7 +29,7 @@ class PacketFinder:
         self._aligned = self._idle = False
 
     def feed(self, data: bytes) -> Iterator[tuple[bool, bytes]]:
-        """Give (True, a packet) and (False, other bytes) in order.
+        """Give (True, a run of packets without a loss) and (False, other bytes) in order.
 
         The newest packet waits for the next one, or for a call without bytes.
         """
@@ -36,7 +38,8 @@ class PacketFinder:
             while at < len(self._held):
                 self._aligned = self._is_packet(at)
                 if self._aligned:
-                    self._counter, end = self._held[at + 1], at + PACKET_BYTES
+                    end = at + max(self._in_a_row(at) - 1, 1) * PACKET_BYTES
+                    self._counter = self._held[end - PACKET_BYTES + 1]
                 elif (end := self._held.find(START, at + 1)) < 0:
                     end = len(self._held)
                 yield self._aligned, self._held[at:end]
@@ -44,6 +47,16 @@ class PacketFinder:
         except _Undecided:
             pass
         self._held = self._held[at:]
+
+    def _in_a_row(self, at: int) -> int:
+        """How many packets follow each other without a fault. Each vouches for the one before."""
+        held = self._held[at : at + COUNTER_SPAN * PACKET_BYTES]
+        starts, stops = held[::PACKET_BYTES], held[PACKET_BYTES - 1 :: PACKET_BYTES]
+        framed = min(
+            len(starts) - len(starts.lstrip(bytes([START]))), len(stops) - len(stops.lstrip(_STOPS))
+        )
+        counters, due = held[1::PACKET_BYTES][:framed], _COUNTERS[held[1] :][:framed]
+        return framed if counters == due else [*map(operator.eq, counters, due)].index(False)
 
     def _is_packet(self, at: int) -> bool:
         if (counter := self._counter_at(at)) is None:
