@@ -49,6 +49,8 @@ class _Optional(TypedDict, total=False):
     quantization: Quantization
     patients: dict[str, "ReplayReport"]
     folder: str
+    devices: dict[str, "BoardFigures"]
+    boards: dict[str, "BoardFigures"]
 
 
 class DetectorSections(Scores, _Optional):
@@ -80,6 +82,7 @@ class Percentiles(TypedDict):
 class Timing(TypedDict):
     deadline_ms: float
     deadlines_missed: int
+    late_decisions: int
     warm_up_windows: int
     warm_up_ms_max: float | None
 
@@ -136,18 +139,30 @@ class Parity(TypedDict):
     host_machine: str
 
 
-class FaultCost(TypedDict):
-    fault: str
-    electrodes: list[str]
-    hits: int
-    samples_lost: int
+class HarmCounts(TypedDict):
     seconds_blind: int
     deadlines_missed: int
     windows_changed: int
     seizures_missed: int
     false_alarms_added: int
+
+
+class JointCost(HarmCounts):
+    """The part of a fault's cost that needed the other `faults` too."""
+
+    faults: list[str]
+    delay_added_s: float
+
+
+class FaultCost(HarmCounts):
+    fault: str
+    electrodes: list[str]
+    hits: int
+    samples_lost: int
+    delay_added_s: float | None
     longest_blind_s: int
     recovery_s: float | None
+    together: JointCost | None
 
 
 class DeviceSections(TypedDict):
@@ -160,6 +175,14 @@ class DeviceSections(TypedDict):
     link: LinkSection
     parity: Parity
     faults: dict[str, FaultCost]
+
+
+class BoardFigures(DeviceSections):
+    """One of several devices, or all those of one kind."""
+
+    devices: list[str]
+    records: list[str]
+    hours: float
 
 
 class LimitResult(TypedDict):
@@ -179,6 +202,9 @@ class Check(TypedDict):
 
 class Verdict(TypedDict):
     passed: bool
+    result: str
+    unjudged: list[str]
+    cohort_passed: bool | None
     summary: str
     checks: list[Check]
     caveats: list[str]
@@ -188,6 +214,7 @@ class Figures(DetectorSections, DeviceSections):
     """All that was measured, before it is judged."""
 
     format: str
+    date: str
     dropouts: list[str]
 
 

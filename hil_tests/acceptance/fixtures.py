@@ -13,13 +13,16 @@ import pytest
 from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import IctalinkError, InputError
 from firmware_bridge.protocol.replies import Status
+from firmware_bridge.transport.link import DEFAULT_BAUD
 from hil_tests.bench import Bench
 from hil_tests.faults.kinds import parse_faults
 from hil_tests.gates.budget import read_budget
+from hil_tests.gates.superseding import superseding
 from hil_tests.gates.verdict import console_text, failure_text
 from hil_tests.replay.conditions import Conditions, read_speed
 from hil_tests.replay.selection import Selection, select_records
 from hil_tests.schema import ReplayReport
+from hil_tests.targets.device_list import read_devices
 from hil_tests.targets.flashing import ensure_bundle, flash_bundle, roll_back
 from hil_tests.targets.target import Target
 from ictalink_train.data.dataset import Dataset
@@ -28,7 +31,6 @@ StrPath = str | PathLike[str]
 
 _LOG_LINES = 100
 _PATH_OPTIONS = ("bundle", "data", "budget", "out", "key")
-_BENCH_OPTIONS = ("target", "baud", "engine", "restart_command")
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,16 @@ class Settings:
             sign = read_private_key(key).sign
         if budget is not None:
             read_budget(budget)
-        given = {name: getattr(option, f"ictalink_{name}") for name in _BENCH_OPTIONS}
-        plain = {name: value for name, value in given.items() if value is not None}
-        bench = Bench(ports=[] if port is None else [port], overwrite=True, sign=sign, **plain)
+        baud = baud or DEFAULT_BAUD
+        bench = Bench(
+            ports=read_devices([] if port is None else [port], None, baud),
+            targets=["local" if target is None else target],
+            baud=baud,
+            engine=option.ictalink_engine or "auto",
+            overwrite=True,
+            sign=sign,
+            restart_command=option.ictalink_restart_command,
+        )
         file = BundleFile.read(bundle) if bundle else None
         dataset = Dataset.find(data, option.ictalink_rate) if data else None
         return cls(bench, file, dataset, budget, out)
@@ -92,7 +101,7 @@ class Device:
         return self._target.status
 
     def log(self) -> str:
-        return "\n".join(self._target.log()[-_LOG_LINES:])
+        return "\n".join(self._target.log(self._bench.sign)[-_LOG_LINES:])
 
     def evidence(self) -> list[tuple[str, str]]:
         return [("Ictalink device log", self.log())]
@@ -104,7 +113,7 @@ def connected(settings: Settings, used: "list[Device | Replay]") -> Iterator[Dev
     bench = settings.bench
     with ExitStack() as held:
         try:
-            target = held.enter_context(bench.connect(next(iter(bench.ports), None)))
+            target = held.enter_context(bench.connect(bench.members[0]))
             used.append(device := Device(target, bench))
             if settings.file is not None:
                 ensure_bundle(target, settings.file, overwrite=True, sign=bench.sign)
@@ -148,9 +157,9 @@ class Replay:
         selection = select_records(self._dataset, self._file, patient=patient, records=names)
         selection = selection if excerpt_s is None else _excerpt(selection, excerpt_s)
         bench = replace(self._bench, conditions=conditions)
-        outcome = bench.replay([selection], budget=limits, on=self._target)
-        folder = self._folder / str(len(self._reports) + 1)
-        outcome.write(folder)
+        with superseding(folder := self._folder / str(len(self._reports) + 1)):
+            outcome = bench.replay([selection], budget=limits, on=self._target)
+            outcome.write(folder)
         self._reports[folder] = report = outcome.report
         if check and not report["verdict"]["passed"]:
             pytest.fail(failure_text(report))

@@ -52,9 +52,9 @@ class SimulatedLine(Relay):
         seed: object,
     ) -> None:
         super().__init__(link)
-        self.destroyed: dict[int, str] = {}
-        """By its first sample, each frame that cannot have arrived, and the fault's label."""
-        self.touched: dict[int, str] = {}
+        self.destroyed: dict[int, set[str]] = {}
+        """By its first sample, each frame that cannot have arrived, and the faults' labels."""
+        self.touched: dict[int, set[str]] = {}
         """The same by window, for decisions that were damaged. One may still have arrived."""
         self._strikes = [strike for strike in strikes if strike.fault.name in LINE_FAULTS]
         self._rate_hz, self._seed = rate_hz, seed
@@ -114,7 +114,7 @@ class SimulatedLine(Relay):
         return [strike for strike in self._strikes if strike.start_s <= time_s < strike.end_s]
 
     def _damage(
-        self, frame: Frame, place: int, active: Sequence[Strike], blame: dict[int, str]
+        self, frame: Frame, place: int, active: Sequence[Strike], blame: dict[int, set[str]]
     ) -> bytes:
         data = bytearray(frame.encode())
         # Escapes depend on the tag, which is random. So the draws go by the size without them.
@@ -129,5 +129,5 @@ class SimulatedLine(Relay):
                     data[index] ^= 1 << number % 8
                 else:
                     del data[index]
-                blame.setdefault(place, fault.label)
+                blame.setdefault(place, set()).add(fault.label)
         return bytes(data)

@@ -2,8 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,27 @@ class Hit:
     end_s: float
     samples_lost: int = 0
     down_s: float = 0
+
+
+@dataclass
+class Losses:
+    """What one fault took from a stream, whatever other faults took as well."""
+
+    samples: list[tuple[int, int]] = field(default_factory=list)
+    decisions: set[int] = field(default_factory=set)
+    restarts: list[int] = field(default_factory=list)
+    """The samples at which the device began anew."""
+
+
+def merged(ranges: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """In order, with those that touch or overlap joined."""
+    joined: list[tuple[int, int]] = []
+    for first, end in sorted(ranges):
+        if joined and first <= joined[-1][1]:
+            joined[-1] = joined[-1][0], max(joined[-1][1], end)
+        else:
+            joined.append((first, end))
+    return joined
 
 
 def rng_for(*keys: object) -> np.random.Generator:

@@ -3,18 +3,33 @@
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args, get_origin, get_type_hints, is_typeddict
 
 from edge_runtime.system.toml_files import folded, read_toml, unknown_key
 from firmware_bridge.errors import InputError
 from hil_tests.faults.kinds import KINDS
+from hil_tests.replay.conditions import Conditions
 from hil_tests.replay.results import LATENCIES
 from hil_tests.schema import FaultCost, Figures, LimitResult, Percentiles
+from ictalink_train.data.dataset import listing
 
 EVERY_PATIENT = "*"
+ASPECTS = ("missed seizures", "false alarms")
+"""A detector is judged once both are limited: either alone is met by a switch that is stuck."""
+
 _OF_SOME = Figures.__optional_keys__
+_JUDGED_BY_A_MIN = {
+    "events.sensitivity": ASPECTS[:1],
+    "events.detected": ASPECTS[:1],
+    "windows.sensitivity": ASPECTS[:1],
+    "windows.specificity": ASPECTS[1:],
+    "windows.balanced_accuracy": ASPECTS,
+}
+_OF_A_DEVICE = ("target", "latency_ms", "memory_mb", "system")
+_OF_A_STREAM = ("timing", "link", "parity")
+_RATES = ("realtime_factor", "compression_ratio", "samples_intact")
 
 Tables = dict[str, "Tables | None"]
 
@@ -42,6 +57,16 @@ class Limit:
     keys: tuple[str, ...]
     low: float | None
     high: float | None
+    path: Path
+
+    @property
+    def patient(self) -> str | None:
+        return self.keys[1] if self.keys[0] == "patients" else None
+
+    @property
+    def figure(self) -> tuple[str, ...]:
+        """The keys within a patient's report."""
+        return self.keys if self.patient is None else self.keys[2:]
 
 
 def read_budget(path: Path) -> list[Limit]:
@@ -58,25 +83,83 @@ def read_budget(path: Path) -> list[Limit]:
     return limits
 
 
+def require_testable(
+    limits: Sequence[Limit], conditions: Conditions, patients: Sequence[str]
+) -> None:
+    """Refuse now a limit on what this replay will not have, rather than fail it hours later."""
+    labels = [fault.label for fault in conditions.faults]
+    for limit in limits:
+        start = f"{limit.path} limits {'.'.join(limit.keys)}, but"
+        if limit.patient is not None and not any(limits_of(name, [limit]) for name in patients):
+            raise InputError(
+                f"{start} this replay is of {listing(patients)}.\n"
+                'Correct the name, or write [patients."*"] for every patient.'
+            )
+        if limit.figure[0] == "faults" and (label := limit.figure[1]) not in labels:
+            raise InputError(
+                f"{start} this replay injects {listing(labels) if labels else 'no fault'}.\n"
+                f"Add --fault {_kind_of(label)}, or take the limit out."
+            )
+        if limit.figure[:2] == ("faults", "bursts") and math.isinf(conditions.speed):
+            raise InputError(f"{start} at full speed no frame waits for a burst.\nGive --speed 1.")
+
+
+def limits_of(patient: str, limits: Sequence[Limit]) -> list[Limit]:
+    """Those that name the patient, or every patient."""
+    names = EVERY_PATIENT, patient.lower()
+    return [limit for limit in limits if (limit.patient or "").lower() in names]
+
+
+def unjudged(limits: Sequence[Limit], patients: Sequence[str]) -> list[str]:
+    """The ASPECTS that no limit covers, for one of the patients at least."""
+    shared = [limit for limit in limits if limit.patient is None]
+    covered = [
+        {aspect for limit in (*shared, *limits_of(name, limits)) for aspect in _aspects(limit)}
+        for name in patients
+    ]
+    return [aspect for aspect in ASPECTS if not all(aspect in own for own in covered)]
+
+
 def judge(report: Figures, limits: Sequence[Limit]) -> list[LimitResult]:
     """The report's `budget` section."""
     patients: Mapping[str, Figures]
     patients = report.get("patients") or {str(report["data"]["patient"]): report}
     results = []
     for limit in limits:
-        names = [limit.keys]
-        if limit.keys[:2] == ("patients", EVERY_PATIENT):
-            names = [("patients", name, *limit.keys[2:]) for name in patients]
-        for keys in names:
-            value = number_at({**report, "patients": patients}, keys)
-            results.append(_result(".".join(keys), limit, value))
+        if limit.patient is None:
+            results += [_result(limit, report), *_breaches_by_device(limit, report)]
+            continue
+        for name in patients if limit.patient == EVERY_PATIENT else [limit.patient]:
+            results.append(_result(limit, look_up(patients, [name]), f"patients.{name}."))
     return results
+
+
+def _aspects(limit: Limit) -> tuple[str, ...]:
+    name = ".".join(limit.figure)
+    if name.startswith("events.false_alarms"):
+        return ASPECTS[1:] if limit.high is not None else ()
+    return _JUDGED_BY_A_MIN.get(name, ()) if (limit.low or 0) > 0 else ()
+
+
+def _breaches_by_device(limit: Limit, report: Figures) -> list[LimitResult]:
+    """Pooling must not hide one slow board. But none has to reach the min of a count alone."""
+    if limit.keys[0] in _OF_A_STREAM and limit.keys[1] not in _RATES:
+        limit = replace(limit, low=None)
+    if limit.keys[0] not in (*_OF_A_DEVICE, *_OF_A_STREAM) or limit.low is limit.high is None:
+        return []
+    devices = report.get("devices", {}).items()
+    results = (_result(limit, device, f"devices.{name}.") for name, device in devices)
+    return [result for result in results if not result["passed"]]
+
+
+def _kind_of(label: str) -> str:
+    return re.sub(r"-\d+$", "", label)
 
 
 def _limits(path: Path, table: object, known: Tables, above: tuple[str, ...]) -> Iterator[Limit]:
     for given, value in folded(_table(path, table, above), path).items():
         key = given.replace("_", "-") if above[-1:] == ("faults",) else given
-        kind = re.sub(r"-\d+$", "", key) if above[-1:] == ("faults",) else key
+        kind = _kind_of(key) if above[-1:] == ("faults",) else key
         if kind not in known:
             names = [".".join((*above, name)) for name in known]
             raise unknown_key(path, ".".join((*above, key)), names)
@@ -106,7 +189,7 @@ def _limit(path: Path, keys: tuple[str, ...], value: object) -> Limit:
         )
     if bounds.get("min", -math.inf) > bounds.get("max", math.inf):
         raise InputError(f"{path}: the min of {name} is above its max.\nCorrect one of them.")
-    return Limit(keys, bounds.get("min"), bounds.get("max"))
+    return Limit(keys, bounds.get("min"), bounds.get("max"), path)
 
 
 def look_up(report: object, keys: Sequence[str]) -> object:
@@ -123,12 +206,16 @@ def number_at(report: object, keys: Sequence[str]) -> float | None:
     return value if isinstance(value, int | float) and math.isfinite(value) else None
 
 
-def _result(figure: str, limit: Limit, value: float | None) -> LimitResult:
+def _result(limit: Limit, report: object, prefix: str = "") -> LimitResult:
+    keys = limit.figure
+    figure, value, why = prefix + ".".join(keys), number_at(report, keys), ""
+    if keys[0] == "faults" and keys[2] != "hits" and number_at(report, (*keys[:2], "hits")) == 0:
+        value, why = None, ", since the fault never struck"
     bounds = {"min": limit.low, "max": limit.high}
     wanted = " and ".join(f"{side} {_text(n)}" for side, n in bounds.items() if n is not None)
     passed = value is not None
     if value is None:
-        text = f"{figure} is undefined, and the budget has {wanted}"
+        text = f"{figure} is undefined{why}, and the budget has {wanted}"
     elif limit.high is not None and value > limit.high:
         passed, text = False, f"{figure} is {_text(value)}, over its max of {_text(limit.high)}"
     elif limit.low is not None and value < limit.low:

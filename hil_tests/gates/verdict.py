@@ -1,41 +1,83 @@
-"""A report in words: the result, the checks on the device, and what the figures cannot show."""
+"""The one verdict on a replay, and its words. The exit code, JUnit and the pages all show it."""
 
 from collections.abc import Sequence
 
-from edge_runtime.bundle.file import TOLERANCE_STEPS
 from hil_tests import schema
+from hil_tests.gates.budget import ASPECTS, Limit, judge, limits_of, unjudged
+from hil_tests.gates.caveats import caveats_of
+from hil_tests.gates.checks import device_checks
 from hil_tests.schema import Check, Figures, ReplayReport
-from ictalink_train.data.dataset import listing
 from ictalink_train.evaluation.schema import EvaluationReport
-from ictalink_train.scoring.scorer import CHANCE_FROM, window_text
-
-_HOURS_FOR_A_RATE = 24
+from ictalink_train.scoring.scorer import alarm_time_text, false_alarm_text, window_text
 
 
-def verdict(report: Figures, budget: Sequence[schema.LimitResult] = ()) -> schema.Verdict:
-    """`passed` judges the device and the link. How good a detector must be, a budget says."""
-    checks = _checks(report)
-    checks += [Check(name=r["figure"], passed=r["passed"], text=r["text"]) for r in budget]
+def judged(report: Figures, limits: Sequence[Limit]) -> ReplayReport:
+    """Each patient of a cohort is judged by their own limits, and carries the cohort's result."""
+    results, names = judge(report, limits), report.get("patients") or [report["data"]["patient"]]
+    whole = verdict(report, results, unjudged(limits, list(map(str, names))))
+    for name, patient in report.get("patients", {}).items():
+        patient["budget"] = own = judge(patient, limits_of(name, limits))
+        patient["verdict"] = verdict(patient, own, unjudged(limits, [name]), whole["passed"])
+    return {**report, "budget": results, "verdict": whole}
+
+
+def verdict(
+    report: Figures,
+    budget: Sequence[schema.LimitResult] = (),
+    not_judged: Sequence[str] = ASPECTS,
+    cohort_passed: bool | None = None,
+) -> schema.Verdict:
+    """The device must pass its checks. How good the detector must be, only a budget says."""
+    checks = device_checks(report)
+    limits = [Check(name=r["figure"], passed=r["passed"], text=r["text"]) for r in budget]
     return {
-        "passed": all(check["passed"] for check in checks),
+        "passed": all(check["passed"] for check in (*checks, *limits)),
+        "result": _result_text(checks, limits, not_judged, cohort_passed),
+        "unjudged": list(not_judged),
+        "cohort_passed": cohort_passed,
         "summary": summary(report),
-        "checks": checks,
-        "caveats": _caveats(report),
+        "checks": checks + limits,
+        "caveats": caveats_of(report),
     }
+
+
+def _result_text(
+    checks: Sequence[Check],
+    limits: Sequence[Check],
+    not_judged: Sequence[str],
+    cohort_passed: bool | None,
+) -> str:
+    sound, breaches = all(c["passed"] for c in checks), sum(not c["passed"] for c in limits)
+    text = f"The device {'passed' if sound else 'failed'} its checks"
+    if breaches:
+        text += f", {'but' if sound else 'and'} {_count(breaches, 'limit')} of the budget failed"
+    elif limits:
+        text += ", and the budget is kept"
+    if not sound or breaches:
+        text = f"Failed. {text}"
+    elif cohort_passed is False:
+        text = f"The cohort failed. For this patient, {text[0].lower()}{text[1:]}"
+    elif not not_judged:
+        text = f"Passed. {text}"
+    if not_judged:
+        degree = "not judged" if len(not_judged) == len(ASPECTS) else "judged only in part"
+        text += f". The detector was {degree}: no budget limits its {' or its '.join(not_judged)}"
+    return f"{text}."
 
 
 def console_text(report: ReplayReport) -> str:
     result, delay_s = report["verdict"], report["events"]["delay_s_median"]
-    p99_ms = report["latency_ms"]["sample_to_decision"]["p99"]
     return "\n".join(
         [
             *(f"{n}: {summary(patient)}." for n, patient in report.get("patients", {}).items()),
+            result["result"],
             f"{result['summary']}; median delay {figure_text(delay_s, '.1f', 's')}.",
+            f"False alarms: {false_alarm_text(report['events'])}.",
+            f"Alarms: {alarm_time_text(report['events'])}.",
             f"Windows: {window_text(report['windows'])}.",
             *([_research_text(report["research"])] if "research" in report else []),
-            f"Device: sample to decision p99 {figure_text(p99_ms, '.2f', 'ms')}, "
-            f"{_count(report['timing']['deadlines_missed'], 'deadline')} missed, "
-            f"peak memory {figure_text(report['memory_mb']['rss_peak'], '.1f', 'MB')}.",
+            f"Device: {_device_text(report)}.",
+            *(_board_text(kind, board) for kind, board in report.get("boards", {}).items()),
             *(_fault_text(cost) for cost in report["faults"].values()),
             *(f"{'Pass' if c['passed'] else 'FAIL'}: {c['text']}." for c in result["checks"]),
             *(f"Note: {caveat}" for caveat in result["caveats"]),
@@ -53,6 +95,23 @@ def failure_text(report: ReplayReport) -> str:
     return "\n".join(lines)
 
 
+def _device_text(device: schema.DeviceSections) -> str:
+    p99_ms = device["latency_ms"]["sample_to_decision"]["p99"]
+    return (
+        f"sample to decision p99 {figure_text(p99_ms, '.2f', 'ms')}, "
+        f"{_count(device['timing']['deadlines_missed'], 'deadline')} missed, "
+        f"peak memory {figure_text(device['memory_mb']['rss_peak'], '.1f', 'MB')}"
+    )
+
+
+def _board_text(kind: str, board: schema.BoardFigures) -> str:
+    inference = figure_text(board["latency_ms"]["inference"]["p50"], ".3f", "ms")
+    return (
+        f"  {kind} ({', '.join(board['devices'])}): {_count(len(board['records']), 'record')}, "
+        f"inference p50 {inference}, {_device_text(board)}."
+    )
+
+
 def _research_text(research: schema.Research) -> str:
     return (
         f"Research result, never a warning: the {research['preictal_s']} s before an onset against "
@@ -65,11 +124,26 @@ def _fault_text(cost: schema.FaultCost) -> str:
     return (
         f"Fault {cost['fault']}{where}: {_count(cost['hits'], 'hit')}, "
         f"{cost['samples_lost']:,} samples lost, {cost['seconds_blind']:,} s blind, "
-        f"{_count(cost['deadlines_missed'], 'late decision')}, "
+        f"{_count(cost['deadlines_missed'], 'deadline')} missed, "
         f"recovery {figure_text(cost['recovery_s'], '.1f', 's')}, "
         f"{_count(cost['seizures_missed'], 'seizure')} missed, "
-        f"{_count(cost['false_alarms_added'], 'false alarm')} added."
+        f"{_count(cost['false_alarms_added'], 'false alarm')} added, "
+        f"delay added {figure_text(cost['delay_added_s'], '.1f', 's')}."
+        f"{f' {joint_text(joint)}' if (joint := cost['together']) else ''}"
     )
+
+
+def joint_text(joint: schema.JointCost) -> str:
+    parts = {
+        f"{_count(joint['seizures_missed'], 'seizure')} missed": joint["seizures_missed"],
+        _count(joint["false_alarms_added"], "false alarm"): joint["false_alarms_added"],
+        f"{joint['delay_added_s']:.1f} s of delay": joint["delay_added_s"],
+        f"{joint['seconds_blind']} s blind": joint["seconds_blind"],
+        f"{_count(joint['deadlines_missed'], 'deadline')} missed": joint["deadlines_missed"],
+        f"{_count(joint['windows_changed'], 'window')} changed": joint["windows_changed"],
+    }
+    others = " and ".join(joint["faults"]) or "other faults"
+    return f"Only together with {others}: {', '.join(text for text, n in parts.items() if n)}."
 
 
 def figure_text(value: float | None, spec: str, unit: str = "") -> str:
@@ -90,113 +164,6 @@ def summary(report: Figures | EvaluationReport) -> str:
         f"{_count(events['false_alarms'], 'false alarm')} "
         f"in {duration_text(data['hours'] * 3600)} of {data['kind']} EEG"
     )
-
-
-def _checks(report: Figures) -> list[Check]:
-    return [
-        _samples_check(report["link"]),
-        _parity_check(report["parity"], report["targets"]),
-        *map(_switch_check, report["switches"]),
-        *(Check(name="dropout", passed=False, text=cause) for cause in report["dropouts"]),
-    ]
-
-
-def _samples_check(link: schema.LinkSection) -> Check:
-    text = f"{link['samples_received']:,} of {link['samples_sent']:,} samples received"
-    if link["samples_lost_to_faults"]:
-        text += f" (the faults took {link['samples_lost_to_faults']:,})"
-    if link["samples_intact"] is False:
-        text += ", but not with the values that were sent"
-    whole = link["samples_lost"] == link["samples_lost_to_faults"]
-    return Check(name="samples", passed=whole and link["samples_intact"] is not False, text=text)
-
-
-def _parity_check(parity: schema.Parity, targets: list[schema.TargetSection]) -> Check:
-    agrees = parity["windows_differing"] == 0
-    text = f"{parity['windows_differing']:,} of {parity['windows_compared']:,} windows differ "
-    text += "between device and host"
-    host = "local", "cpu", parity["host_engine"], parity["host_machine"]
-    alike = all((t["kind"], t["provider"], t["engine"], t["machine"]) == host for t in targets)
-    if parity["windows_missing"]:
-        text += f" ({parity['windows_missing']:,} got no decision)"
-    elif parity["windows_unexpected"]:
-        text += f" ({parity['windows_unexpected']:,} were decided across a gap)"
-    elif not agrees and not alike:
-        agrees = (parity["max_output_steps"] or 0) <= TOLERANCE_STEPS
-        text += f", by up to {parity['max_output_steps']} output steps"
-        text += f" (another machine or engine may round differently by {TOLERANCE_STEPS})"
-        seconds = parity["alarm_windows_differing"]
-        agrees = agrees and not seconds
-        text += f"; the alarm differs for {seconds:,} s" if seconds else "; the alarms are the same"
-    return {"name": "parity", "passed": agrees, "text": text}
-
-
-def _switch_check(switch: schema.Switch) -> Check:
-    text = f"the device switched to bundle {switch['bundle_sha256'][:12]} at second "
-    text += f"{switch['window']} of {switch['record']}"
-    if not switch["planned"]:
-        text += ", which this replay did not ask for"
-    return {"name": "switch", "passed": switch["planned"], "text": text}
-
-
-def _caveats(report: Figures) -> list[str]:
-    data, target, owner = report["data"], report["target"], report["model"]["patient"]
-    specificity, switches = report["windows"]["specificity"], report["switches"]
-    link, kinds = report["link"], {target["kind"] for target in report["targets"]}
-    flagged = 0 if specificity is None else 1 - specificity
-    caveats = {
-        f"The model was trained for {owner}, and these records are of {data['patient']}.": (
-            owner != data["patient"]
-        ),
-        f"The model takes {flagged:.0%} of the other seconds for seizure, so it would detect "
-        "seizures by chance too.": flagged > CHANCE_FROM,
-        "The EEG is simulated: these scores say nothing about real patients.": (
-            data["kind"] == "simulated"
-        ),
-        "The model was trained on simulated EEG.": (
-            data["kind"] == "real" and report["model"]["trained_on"] == "simulated"
-        ),
-        f"The model was trained on {listing(data['test_records_trained_on'])}, "
-        "so these scores flatter it.": data["test_records_trained_on"],
-        "Less than a day of EEG cannot support a false-alarm rate. Read the event scores "
-        "together with window specificity.": data["hours"] < _HOURS_FOR_A_RATE,
-        "The device ran as a process on a computer: times and memory are not a board's.": (
-            "local" in kinds
-        ),
-        "The device ran under an emulator: times and memory say nothing about a board.": (
-            "emulated" in kinds
-        ),
-        f"The device fell back to its {target['provider']} provider: "
-        f"{target['provider_fallback']}": target["provider_fallback"],
-        "The bundle changed during the replay, so the scores mix two models.": any(
-            switch["bundle_sha256"] != report["model"]["bundle_sha256"] for switch in switches
-        ),
-        "The record ended before the update took over, so no switch within a stream was tested. "
-        "Use --speed 1 or a longer record.": any(
-            s["planned"] and not s["during"] for s in switches
-        ),
-        "The link was a pty or a socket, not paced to the baud rate: times hold no wire time.": (
-            not target["paced"]
-        ),
-        "The link was a pty or a socket, paced to the baud rate in software.": (
-            target["paced_in_software"]
-        ),
-        f"{len(report['targets'])} devices shared the records, and their figures are pooled.": (
-            len(report["targets"]) > 1
-        ),
-        f"{_count(link['records_resumed'], 'record')} came from an earlier, interrupted start.": (
-            link["records_resumed"]
-        ),
-        "Faults were injected: the scores are not the detector's on a clean signal.": (
-            report["faults"]
-        ),
-        "At full speed no frame waits for its burst. Use --speed 1.": (
-            "bursts" in report["faults"] and link["speed"] == "max"
-        ),
-        "The replay was faster than real time, so sample-to-decision time includes queueing. "
-        "Measure it with --speed 1.": link["speed"] == "max" or link["speed"] > 1,
-    }
-    return [text for text, applies in caveats.items() if applies]
 
 
 def _count(number: int, noun: str) -> str:

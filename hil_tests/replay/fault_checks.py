@@ -6,6 +6,7 @@ from firmware_bridge.errors import InputError
 from hil_tests.faults.schedule import strikes
 from hil_tests.faults.signal import struck_columns
 from hil_tests.replay.conditions import Conditions
+from hil_tests.targets.device_list import NamedPort
 from hil_tests.targets.target import restart_words
 from ictalink_train.data.records import Recording
 
@@ -13,8 +14,7 @@ from ictalink_train.data.records import Recording
 def require_possible(
     conditions: Conditions,
     recordings: Sequence[Recording],
-    ports: Sequence[str],
-    restart_command: str | None,
+    ports: Sequence[NamedPort],
     updating: bool,
 ) -> None:
     for fault in conditions.faults:
@@ -30,7 +30,7 @@ def require_possible(
             )
         if fault.name in ("restart", "unplug") and updating:
             raise InputError(f"--update cannot be joined with --fault {fault.name}.\nDrop one.")
-        if fault.name == "restart" and ports:
-            restart_words(restart_command, ports[0])
+        for port in ports if fault.name == "restart" else ():
+            restart_words(port.restart_command, port.port)
         for recording in recordings if fault.name in ("flat", "railed") else ():
             struck_columns(fault, recording.file.signal.channels, conditions.seed)

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.detection.detector import LoadedModel
-from firmware_bridge.protocol.messages import Decision
-from hil_tests.faults.signal import as_delivered, stretch_of
+from hil_tests.faults.schedule import merged
+from hil_tests.faults.signal import as_delivered
 from hil_tests.replay.conditions import Conditions
+from hil_tests.replay.costs.charging import Charges
+from hil_tests.replay.costs.reruns import Reruns
 from hil_tests.replay.live_update import LiveUpdate
 from hil_tests.replay.player import Player, Session
-from hil_tests.replay.reference import decide_on_host, follow_device
-from hil_tests.replay.results import DECISION, WINDOW, Measurements, RecordReplay
+from hil_tests.replay.results import WINDOW, Measurements, RecordReplay, as_array
 from hil_tests.schema import TargetSection
 from hil_tests.targets.target import Target
 from ictalink_train.data.records import Recording
@@ -37,27 +38,24 @@ def replay_record(
     bundles = _bundles(sessions, recording, models[0].sha256)
     known = {model.sha256: model for model in models}
     (_, model), *later = ((window, known.get(sha256, models[0])) for window, sha256 in bundles)
-    restarts = [session.first for session in sessions[1:]]
-    expected, checksums = follow_device(recording.file, model, dict(later), player.lost, restarts)
+    reruns = Reruns(original, conditions, player.losses, model, dict(later))
+    expected = reruns.under(reruns.decisive)
 
     windows = np.zeros(count, WINDOW)
     windows["probability"] = windows["ms"] = windows["late_ms"] = np.nan
-    windows["host"] = _as_array([d for d in expected if d.window not in player.unheard], count)
-    windows["clean"] = windows["host"]
-    if conditions.faults:
-        clean = _as_array(decide_on_host(original.file, model), original.seconds)
-        same_moments = (np.arange(count) + 0.5) / stretch_of(conditions.faults)
-        windows["clean"] = clean[np.minimum(same_moments.astype(int), len(clean) - 1)]
-    windows["device"] = _as_array(player.decisions, count)
+    windows["host"] = expected.decisions
+    windows["device"] = as_array(player.decisions, count)
     for session in sessions:
         _enter_times(windows, session, player.samples_per_s)
 
+    charges = Charges(reruns, windows, player.hits, conditions)
+    lost = merged(samples for losses in player.losses.values() for samples in losses.samples)
     measured = Measurements(
         target=_describe(target, conditions),
         host_engine=model.engine_name,
         encoding=conditions.encoding(target),
         summaries=[session.summary for session in sessions],
-        checksums=checksums,
+        checksums=expected.checksums,
         memory=[point for session in sessions for point in _memory(session, windows, recording)],
         bundles=bundles,
         hits=player.hits,
@@ -65,6 +63,8 @@ def replay_record(
         encoded_bytes=sum(session.stream.encoded_bytes for session in sessions),
         bad_replies=player.bad_replies,
         elapsed_s=player.elapsed_s,
+        samples_lost_to_faults=sum(end - first for first, end in lost),
+        costs={f.label: charges.cost(f, recording.file.signal.channels) for f in conditions.faults},
     )
     return RecordReplay(recording, windows, measured)
 
@@ -80,13 +80,6 @@ def _bundles(
         news = (told for told in session.stream.telemetry if "bundle_sha256" in told)
         bundles += [(told["window"], told["bundle_sha256"]) for told in news]
     return bundles
-
-
-def _as_array(decisions: Sequence[Decision], count: int) -> NDArray[np.void]:
-    table = np.zeros(count, DECISION)
-    inside = [decision for decision in decisions if decision.window < count]
-    table[[d.window for d in inside]] = [(True, d.output, d.positive, d.alarm) for d in inside]
-    return table
 
 
 def _enter_times(windows: NDArray[np.void], session: Session, samples_per_s: float) -> None:

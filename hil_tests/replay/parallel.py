@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
-from typing import Any
+from typing import Any, cast
 
 from firmware_bridge.errors import IctalinkError, InputError, LinkError
 from hil_tests.replay.results import RecordReplay
@@ -21,9 +21,12 @@ log = logging.getLogger("ictalink")
 
 @dataclass(frozen=True)
 class Job:
+    """A `repeat` is for a device that would otherwise get no record, and go untested."""
+
     selection: Selection
     recording: Recording
     predicted_s: float
+    repeat: bool = False
 
 
 Jobs = Mapping[int, Job]
@@ -35,7 +38,10 @@ Connector = Callable[[], AbstractContextManager[Replayer]]
 def spread(
     jobs: Jobs, connectors: Sequence[Connector], finished: Callable[[int, RecordReplay], None]
 ) -> list[str]:
-    """Returns why each device dropped out. Its record goes to another, if there is one."""
+    """Returns why each device dropped out. Its record goes to another, if there is one.
+
+    Each device gets a job at once, so that a quick one cannot leave a slow one untested.
+    """
     total_s = round(sum(job.recording.file.duration_s for job in jobs.values()))
     with ExitStack() as held:
         if len(connectors) > 1:
@@ -81,11 +87,12 @@ def _work(
     for inherited in others:
         inherited.close()
     with suppress(KeyboardInterrupt, EOFError, ConnectionError):
+        number = line.recv()
         try:
             with connect() as replayer:
-                line.send(None)
-                while (number := line.recv()) is not None:
+                while number is not None:
                     line.send(replayer(jobs[number], advance))
+                    number = line.recv()
         except IctalinkError as error:
             line.send(error)
 
@@ -94,28 +101,25 @@ def _deal(
     jobs: Jobs, workers: list[Connection], finished: Callable[[int, RecordReplay], None], bar: Any
 ) -> list[str]:
     waiting, dropouts = deque(jobs), list[str]()
-    busy: dict[Any, int | None] = dict.fromkeys(workers)
-    idle: list[Connection] = []
-    while busy:
-        for worker in wait(list(busy)):
-            assert isinstance(worker, Connection)
+    idle, busy = deque(workers), dict[Connection, int]()
+    while waiting or busy:
+        while idle and waiting:
+            worker = idle.popleft()
+            busy[worker] = waiting.popleft()
+            with suppress(ConnectionError):
+                worker.send(busy[worker])
+        for worker in cast(list[Connection], wait(list(busy))):
             number, answer = busy.pop(worker), _answer(worker)
             if isinstance(answer, LinkError) and (busy or idle):
                 dropouts.append(str(answer).splitlines()[0].rstrip("."))
                 log.warning("%s. The other devices take over.", dropouts[-1])
-                waiting.extendleft([] if number is None else [number])
+                waiting.extendleft([] if jobs[number].repeat else [number])
             elif isinstance(answer, IctalinkError):
                 raise answer
             else:
                 idle.append(worker)
-                if number is not None:
-                    finished(number, answer)
-                    bar.update(jobs[number].recording.file.duration_s)
-        while idle and waiting:
-            worker = idle.pop()
-            busy[worker] = waiting.popleft()
-            with suppress(ConnectionError):
-                worker.send(busy[worker])
+                finished(number, answer)
+                bar.update(jobs[number].recording.file.duration_s)
     for worker in idle:  # Let each stop its device and clean up.
         with suppress(ConnectionError):
             worker.send(None)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -15,7 +15,7 @@ from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Decision, Kind, pack_samples
 from firmware_bridge.protocol.replies import Stopped
 from hil_tests.faults.line import LINE_FAULTS, SimulatedLine
-from hil_tests.faults.schedule import Hit, Strike, strikes
+from hil_tests.faults.schedule import Hit, Losses, Strike, merged, strikes
 from hil_tests.faults.signal import stretch_of
 from hil_tests.replay.conditions import Conditions, frames
 from hil_tests.replay.live_update import LiveUpdate
@@ -36,13 +36,12 @@ class Session:
 
 
 class Player:
-    """After `play`: the `sessions`, the `hits`, and the samples that faults made `lost`."""
+    """After `play`: the `sessions`, the `hits`, and the `losses` by the fault's label."""
 
     def __init__(self, target: Target, recording: Recording, conditions: Conditions) -> None:
         self.sessions: list[Session] = []
         self.hits: list[Hit] = []
-        self.lost: list[tuple[int, int]] = []
-        self.unheard: set[int] = set()
+        self.losses = defaultdict[str, Losses](Losses)
         self.bad_replies, self.elapsed_s = 0, 0.0
         self._target, self._file, self._conditions = target, recording.file, conditions
         self._rate_hz = recording.file.signal.rate_hz
@@ -60,7 +59,8 @@ class Player:
                 seed=(conditions.seed, recording.name),
             )
             self._client = Client(self._line)
-        self._outage: Hit | None = None
+        self._begun: list[Hit] = []
+        self._down_s: dict[str, float] = {}
         self._stall = 0.0, 0.0, Hit("", 0, 0)
         self._struck_frames: dict[int, int] = {}
 
@@ -103,10 +103,12 @@ class Player:
     def _offer(self, first: int, frame: NDArray[np.int16]) -> None:
         session, end = self.sessions[-1], first + len(frame)
         due = session.origin + end / self.samples_per_s  # When its last sample is measured.
-        if self._outage is not None and first < self._outage.end_s * self._rate_hz:
+        self._begun = [outage for outage in self._begun if first < outage.end_s * self._rate_hz]
+        if self._begun:
             session.stream.listen_until(due)
             session.stream.skip(len(frame))
-            self._lose(self._outage.label, first, end, self._outage.down_s)
+            for outage in self._begun:
+                self.losses[outage.label].samples.append((first, end))
             return
         ready_at, leaves_at = self._holdup(due, end / self._rate_hz)
         session.stream.listen_until(leaves_at)
@@ -140,7 +142,7 @@ class Player:
             self.hits.append(Hit(fault.label, start_s, start_s + length_s))
             self._stall = now, now + fault.value, self.hits[-1]
             return
-        down_s, end_s = 0.0, max(start_s + fault.value, self._outage.end_s if self._outage else 0)
+        end_s = start_s + fault.value
         if fault.name == "unplug":
             data = Frame(Kind.SAMPLES, 0, pack_samples(first, frame)).encode()
             self._client.link.write(data[: len(data) // 2])
@@ -152,29 +154,34 @@ class Player:
             self._target.restart()
             down_s = time.perf_counter() - now
             end_s = max(end_s, start_s + down_s)
-            self._begin_session(first, session.origin, end_s)
-        self._outage = Hit(fault.label, start_s, end_s, down_s=down_s)
+            self._down_s[fault.label] = max(down_s, self._down_s.get(fault.label, 0))
+            self.losses[fault.label].restarts.append(first)
+            resume_s = max([end_s, *(outage.end_s for outage in self._begun)])
+            self._begin_session(first, session.origin, resume_s)
+        self._begun.append(Hit(fault.label, start_s, end_s))
 
-    def _lose(self, label: str, first: int, end: int, down_s: float = 0) -> None:
-        if self.lost and self.lost[-1][1] == first and self.hits[-1].label == label:
-            first = self.lost.pop()[0]
-            self.hits.pop()
-        self.lost.append((first, end))
-        self.hits.append(
-            Hit(label, first / self._rate_hz, end / self._rate_hz, end - first, down_s)
-        )
+    def _collect_line_losses(self, line: SimulatedLine) -> None:
+        for first, labels in line.destroyed.items():
+            for label in labels:
+                self.losses[label].samples.append((first, self._struck_frames[first]))
+        for window in line.touched.keys() - {decision.window for decision in self.decisions}:
+            for label in line.touched[window]:
+                self.losses[label].decisions.add(window)
 
     def _collect_hits(self) -> None:
-        if (line := self._line) is not None:
-            for first, label in line.destroyed.items():
-                self._lose(label, first, self._struck_frames[first])
-            self.unheard = line.touched.keys() - {decision.window for decision in self.decisions}
-            self.hits += [Hit(line.touched[window], window, window + 1) for window in self.unheard]
+        if self._line is not None:
+            self._collect_line_losses(self._line)
+        for label, losses in self.losses.items():
+            losses.samples, down_s = merged(losses.samples), self._down_s.get(label, 0)
+            self.hits += [
+                Hit(label, first / self._rate_hz, end / self._rate_hz, end - first, down_s)
+                for first, end in losses.samples
+            ]
+            self.hits += [Hit(label, window, window + 1) for window in losses.decisions]
         self.hits += [
             Hit(strike.fault.label, strike.start_s, strike.end_s)
             for strike in self._strikes
             if strike.fault.kind.shape != "outage"
             and strike.fault.name not in ("bit-flips", "lost-bytes")
         ]
-        self.lost.sort()
         self.hits.sort(key=lambda hit: (hit.start_s, hit.label))

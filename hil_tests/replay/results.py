@@ -1,14 +1,16 @@
 """What is kept of one record's replay: small enough for a thousand hours, and fit to be stored."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.detection.alarm import Span, alarm_spans
+from firmware_bridge.protocol.messages import Decision
 from firmware_bridge.protocol.replies import Stopped
 from hil_tests.faults.schedule import Hit
-from hil_tests.schema import TargetSection
+from hil_tests.schema import FaultCost, TargetSection
 from ictalink_train.data.records import Recording
 
 DECISION = np.dtype([("decided", "?"), ("output", "i1"), ("positive", "?"), ("alarm", "?")])
@@ -17,7 +19,6 @@ WINDOW = np.dtype(
     [
         ("device", DECISION),
         ("host", DECISION),  # Given the samples that the faults let through.
-        ("clean", DECISION),  # The host's, without any fault.
         ("probability", "f4"),
         ("ms", [(name, "f4") for name in LATENCIES]),
         ("late_ms", "f4"),
@@ -25,6 +26,18 @@ WINDOW = np.dtype(
     ]
 )
 """One second of a record. The floats are NaN where the device's decision did not come."""
+
+
+def as_array(decisions: Sequence[Decision], count: int) -> NDArray[np.void]:
+    """One DECISION for each of `count` windows."""
+    table = np.zeros(count, DECISION)
+    inside = [decision for decision in decisions if decision.window < count]
+    table[[d.window for d in inside]] = [(True, d.output, d.positive, d.alarm) for d in inside]
+    return table
+
+
+def spans_of(decisions: NDArray[np.void], recording: Recording) -> list[Span]:
+    return alarm_spans(np.flatnonzero(decisions["alarm"]).tolist(), recording.file.duration_s)
 
 
 @dataclass(frozen=True)
@@ -46,6 +59,10 @@ class Measurements:
     encoded_bytes: int
     bad_replies: int
     elapsed_s: float
+    samples_lost_to_faults: int = 0
+    device: str = ""
+    """Its name among those of the replay."""
+    costs: dict[str, FaultCost] = field(default_factory=dict)
 
     @property
     def samples_received(self) -> int:
@@ -63,11 +80,7 @@ class RecordReplay:
 
     @property
     def alarms(self) -> list[Span]:
-        return self.alarms_of("device")
-
-    def alarms_of(self, who: str) -> list[Span]:
-        windows = np.flatnonzero(self.windows[who]["alarm"]).tolist()
-        return alarm_spans(windows, self.recording.file.duration_s)
+        return spans_of(self.windows["device"], self.recording)
 
     def probabilities(self) -> NDArray[np.float64]:
         """One for every second of the record. A second without a decision has NaN."""

@@ -38,8 +38,10 @@ class Unfinished:
         for number, job in enumerate(jobs if self.folder and self.folder.is_dir() else ()):
             with suppress(OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile):
                 with np.load(io.BytesIO(self._path(job).read_bytes())) as stored:
-                    windows = stored["windows"].astype(WINDOW, casting="no")
+                    windows = stored["windows"][list(WINDOW.names or ())].astype(WINDOW)
                     measured = FORMAT.loads(stored["account"].tobytes(), Measurements)
+                if len(measured.costs) != len(conditions.faults):
+                    continue  # An earlier release kept no costs.
                 recording = as_delivered(job.recording, conditions.faults, conditions.seed)
                 done[number] = RecordReplay(recording, windows, measured, resumed=True)
         return done

@@ -100,10 +100,11 @@ def memory(series: Sequence[tuple[float, float]]) -> Chart:
 
 @dataclass(frozen=True)
 class Curve:
-    """`points` are (x, y, label). `chosen` is the detector as it was calibrated."""
+    """`points` are (x, y, threshold), and `labels` those with room. `chosen` is as calibrated."""
 
     chart: Chart
     points: list[tuple[float, float, str]]
+    labels: list[tuple[float, float, str]]
     chosen: tuple[float, float]
 
 
@@ -118,8 +119,7 @@ def curve(points: Sequence[CurvePoint], chosen: EventScores) -> Curve:
         return round(x, 1), round(height * (1 - (sensitivity or 0)), 1)
 
     marks = [
-        (*place(p["false_alarms_per_day"], p["sensitivity"]), f"threshold {p['threshold']:g}")
-        for p in points
+        (*place(p["false_alarms_per_day"], p["sensitivity"]), f"{p['threshold']:g}") for p in points
     ]
     chart = Chart(
         width,
@@ -128,7 +128,11 @@ def curve(points: Sequence[CurvePoint], chosen: EventScores) -> Curve:
         x_ticks=[(place(rate, 0)[0], str(rate)) for rate in (0, *(10**n for n in range(top + 1)))],
         y_ticks=[(place(0, share / 100)[1], f"{share}%") for share in range(0, 101, 25)],
     )
-    return Curve(chart, marks, place(chosen["false_alarms_per_day"], chosen["sensitivity"]))
+    labels: list[tuple[float, float, str]] = []
+    for mark in marks:
+        if all(abs(mark[0] - x) > 34 or abs(mark[1] - y) > 14 for x, y, _ in labels):
+            labels.append(mark)
+    return Curve(chart, marks, labels, place(chosen["false_alarms_per_day"], chosen["sensitivity"]))
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ _MISS_STEPS = (
     *((seconds, 64) for seconds in (120, 60, 30)),
     *_LAST_STEPS,
 )
-_WEIGHTS = {"missed": 1, "false": 1, "detected": 3}  # What went right gives way first.
+_WEIGHTS = {"missed": 1, "false": 1, "detected": 3, "alarm": 3}  # What went right gives way first.
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def reductions(excerpts: Sequence[Excerpt]) -> list[str]:
 
 
 def _excerpt(event: Event, most_s: float, points_per_s: int) -> Excerpt:
-    file, (start_s, end_s) = event.recording.file, event.span
+    file, (start_s, end_s) = event.recording.file, event.shown
     rate_hz, delay_s = file.signal.rate_hz, event.delay_s or 0
     whole = (
         max(start_s + min(max(delay_s, -30), 0) - _BEFORE_S, 0),
@@ -122,8 +122,8 @@ def _excerpt(event: Event, most_s: float, points_per_s: int) -> Excerpt:
     )
     low_s, high_s = whole
     if cut := high_s - low_s > most_s:
-        # What raised a false alarm lies before it, and what marks a seizure after its onset.
-        before_s = min(most_s * (0.75 if event.kind == "false" else 0.25), _BEFORE_S)
+        # What raised an alarm lies before it, and what marks a seizure after its onset.
+        before_s = min(most_s * (0.25 if event.kind in ("missed", "detected") else 0.75), _BEFORE_S)
         low_s = min(max(start_s - before_s, whole[0]), whole[1] - most_s)
         high_s = low_s + most_s
     group = max(math.ceil(2 * rate_hz / points_per_s), 2)

@@ -1,23 +1,23 @@
 """A whole report, of one patient or of a cohort, and its files."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.system.files import write_files
-from hil_tests.gates.budget import Limit, judge
+from hil_tests.gates.budget import Limit
 from hil_tests.gates.junit import JUNIT_FILE, junit_of_report
-from hil_tests.gates.verdict import verdict
+from hil_tests.gates.verdict import judged
 from hil_tests.replay.conditions import Conditions
-from hil_tests.replay.figures.device import device_sections
+from hil_tests.replay.figures.device import board_kind, device_sections
 from hil_tests.replay.figures.scores import cohort_sections, patient_sections
 from hil_tests.replay.parallel import Job
-from hil_tests.replay.results import RecordReplay
-from hil_tests.report.rendering import report_files
+from hil_tests.replay.results import Measurements, RecordReplay
+from hil_tests.report.rendering import now, report_files
 from hil_tests.report.replay_page import render_cohort_page, render_page
-from hil_tests.schema import Figures, ReplayReport
+from hil_tests.schema import BoardFigures, DeviceSections, Figures, ReplayReport
 from ictalink_train.scoring.scorer import REPORT_FORMAT
 
 
@@ -51,38 +51,66 @@ def assemble(
     *,
     cohort: bool,
 ) -> Outcome:
+    """A repeat only tests its device, so it counts in that device's figures and no others."""
+    date, counted = now(), [(job, replay) for job, replay in results if not job.repeat]
     replays, patients = dict[str, list[RecordReplay]](), dict[str, Figures]()
-    selections = {job.recording.patient: job.selection for job, _ in results}
-    contexts_s = {name: s.file.bundle.spec.front_end.context_s for name, s in selections.items()}
-    for name, selection in selections.items():
-        jobs, own = zip(*((j, r) for j, r in results if j.selection is selection), strict=True)
-        replays[name] = list(own)
-        own_s = sum(job.predicted_s for job in jobs) if cohort else predicted_s
+    for name, selection in {job.recording.patient: job.selection for job, _ in counted}.items():
+        own = [(job, replay) for job, replay in counted if job.selection is selection]
+        replays[name] = [replay for _, replay in own]
         patients[name] = {
             "format": str(REPORT_FORMAT),
-            **patient_sections(own, selection, update.sha256 if update else None),
-            **device_sections(own, conditions, own_s, contexts_s[name]),
-            "dropouts": [] if cohort else list(dropouts),
+            "date": date,
+            **patient_sections(replays[name], selection, update.sha256 if update else None),
+            **_device_sections(own, conditions),
+            "dropouts": [],
         }
     report = next(iter(patients.values()))
     if cohort:
-        everything = [replay for _, replay in results]
         report = {
             "format": str(REPORT_FORMAT),
+            "date": date,
             **cohort_sections(list(patients.values())),
-            **device_sections(everything, conditions, predicted_s, max(contexts_s.values())),
+            **_device_sections(counted, conditions),
             "patients": {
-                name: _judged({**patient, "folder": _folder(name, list(patients))}, ())
+                name: judged({**patient, "folder": _folder(name, list(patients))}, ())
                 for name, patient in patients.items()
             },
-            "dropouts": list(dropouts),
+            "dropouts": [],
         }
-    return Outcome(_judged(report, budget), replays)
+    report["dropouts"], report["link"]["predicted_s"] = list(dropouts), round(predicted_s, 3)
+    if len(devices := _grouped(results, conditions, lambda m: m.device)) > 1:
+        report["devices"] = devices
+        report["boards"] = _grouped(results, conditions, lambda m: board_kind(m.target))
+        targets = (target for device in devices.values() for target in device["targets"])
+        report["targets"] += [target for target in targets if target not in report["targets"]]
+    return Outcome(judged(report, budget), replays)
 
 
-def _judged(report: Figures, budget: Sequence[Limit]) -> ReplayReport:
-    results = judge(report, budget)
-    return {**report, "budget": results, "verdict": verdict(report, results)}
+def _device_sections(
+    results: Sequence[tuple[Job, RecordReplay]], conditions: Conditions
+) -> DeviceSections:
+    predicted_s = sum(job.predicted_s for job, _ in results)
+    context_s = max(job.selection.file.bundle.spec.front_end.context_s for job, _ in results)
+    return device_sections([replay for _, replay in results], conditions, predicted_s, context_s)
+
+
+def _grouped(
+    results: Sequence[tuple[Job, RecordReplay]],
+    conditions: Conditions,
+    name_of: Callable[[Measurements], str],
+) -> dict[str, BoardFigures]:
+    groups: dict[str, list[tuple[Job, RecordReplay]]] = {}
+    for job, replay in results:
+        groups.setdefault(name_of(replay.measured), []).append((job, replay))
+    return {
+        name: {
+            "devices": sorted({replay.measured.device for _, replay in group}),
+            "records": [job.recording.name for job, _ in group],
+            "hours": sum(replay.recording.file.duration_s for _, replay in group) / 3600,
+            **_device_sections(group, conditions),
+        }
+        for name, group in sorted(groups.items())
+    }
 
 
 def _folder(patient: str, patients: Sequence[str]) -> str:

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from importlib.resources import files
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import jinja2
 from edge_runtime.bundle.alarm_rule import AlarmRule
 from hil_tests.gates.verdict import duration_text, figure_text
 from hil_tests.report import charts
+from ictalink_train.scoring.scorer import alarm_time_text, false_alarm_text
 
 REPORT_FILES = ("report.json", "report.html")
 _TEMPLATES = files("hil_tests.report") / "templates"
@@ -31,10 +33,15 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters.update(figure=figure_text, clock=charts.clock, duration=duration_text)
+    environment.filters.update(false_alarms=false_alarm_text, alarm_time=alarm_time_text)
     environment.filters["rule"] = lambda fields: str(AlarmRule(**fields))
     environment.globals.update(draw_head=charts.head, script=script, script_sha256=digest)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template(template).render(report, **values)
+    return environment.get_template(template).render({"date": now(), **report}, **values)
+
+
+def now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:

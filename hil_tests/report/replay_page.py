@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from hil_tests.gates.checks import device_checks
+from hil_tests.gates.verdict import joint_text
 from hil_tests.replay.figures.device import latencies_ms, memory_series
 from hil_tests.replay.results import RecordReplay
 from hil_tests.report import charts
-from hil_tests.report.events import Event, list_events
+from hil_tests.report.events import Event, anchors, list_events
 from hil_tests.report.excerpts import BLOCK_POINTS, plan_excerpts, reductions
 from hil_tests.report.rendering import render
 from hil_tests.report.timeline import Timeline
@@ -31,7 +33,7 @@ def render_page(report: ReplayReport, replays: Sequence[RecordReplay]) -> str:
     }
     values = {
         **_shared(report, replays),
-        "listed": events,
+        "listed": list(zip(events, anchors(events), strict=True)),
         "overview": charts.timeline(timeline.probabilities(), timeline.marks(), threshold),
         "memory_chart": charts.memory(series) if series else None,
     }
@@ -50,9 +52,10 @@ def render_cohort_page(report: ReplayReport, replays: Sequence[RecordReplay]) ->
 
 
 def _shared(report: ReplayReport, replays: Sequence[RecordReplay]) -> dict[str, object]:
-    limits, times_ms = {result["figure"] for result in report["budget"]}, latencies_ms(replays)
+    times_ms = latencies_ms(replays)
     return {
-        "checks": [check for check in report["verdict"]["checks"] if check["name"] not in limits],
+        "checks": device_checks(report),
+        "joint_text": joint_text,
         "histograms": {
             n: charts.histogram(times_ms[n].tolist()) for n in _HISTOGRAMS if len(times_ms[n])
         },
@@ -60,4 +63,10 @@ def _shared(report: ReplayReport, replays: Sequence[RecordReplay]) -> dict[str, 
 
 
 def _entry(event: Event) -> dict[str, object]:
-    return {"kind": event.kind, "record": event.record, "span": event.span, "delay": event.delay_s}
+    return {
+        "kind": event.kind,
+        "record": event.record,
+        "span": event.span,
+        "delay": event.delay_s,
+        "focus": event.shown[0],
+    }

@@ -64,8 +64,16 @@ def replay(
         str | Sequence[str] | None,
         _devices("a running device's port; may be repeated", one_of="where"),
     ] = None,
+    device_list: Annotated[
+        StrPath | None, _devices("TOML with a table for each device", "FILE", one_of="where")
+    ] = None,
     target: Annotated[
-        str, _devices("start a device: local, qemu-aarch64 or qemu-armv7", "T", one_of="where")
+        str | Sequence[str],
+        _devices(
+            "start a device: local, qemu-aarch64 or qemu-armv7; may be repeated",
+            "T",
+            one_of="where",
+        ),
     ] = "local",
     devices: Annotated[int, _devices("how many to start", "N", whole_number(1, 64))] = 1,
     engine: options.Engine = "auto",
@@ -106,11 +114,12 @@ def replay(
     from hil_tests.replay.resuming import discard_unfinished
     from hil_tests.replay.selection import read_bundles, select_cohort, select_records
     from hil_tests.report.rendering import REPORT_FILES
+    from hil_tests.targets.device_list import read_devices
 
     faults = parse_faults(several(fault))
     bench = Bench(
-        ports=several(port),
-        target=target,
+        ports=read_devices(several(port), None if device_list is None else Path(device_list), baud),
+        targets=several(target),
         devices=devices,
         baud=baud,
         engine=engine,
@@ -133,7 +142,7 @@ def replay(
             select_records(dataset, f, patient=patient, records=records, also=also) for f in files
         ]
     if dry_run:
-        jobs = bench.plan(chosen, second)
+        jobs = bench.plan(chosen, second, limits)
         hours = sum(job.recording.file.duration_s for job in jobs) / 3600
         forecast = Forecast(records=len(jobs), hours=hours, predicted_s=bench.forecast(jobs))
         return cast(ReplayReport, forecast)  # A union would burden every caller of a real replay.

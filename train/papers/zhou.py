@@ -8,6 +8,7 @@ import numpy as np
 
 from edge_runtime.features.plots import draw_stack
 from edge_runtime.features.spectra import RATE_HZ, Fft
+from ictalink_train.data.dataset import listing
 from ictalink_train.data.stages import Stage
 from ictalink_train.models import zhou
 from ictalink_train.papers import published
@@ -107,19 +108,32 @@ def _published_for(patient: str, task: str, kind: str) -> float | None:
     return published.ZHOU_PATIENTS[task, kind][int(match[1]) - 1] / 1000 if match else None
 
 
+def _theirs(rows: list[Row], task: str, kind: str) -> Measures:
+    """Of the same patients, if the paper has them all. Of one, we hold only the accuracy."""
+    known = {row["patient"] for row in rows if row["published_accuracy"] is not None}
+    if len(known) == len(rows) < len(published.ZHOU_PATIENTS[task, kind]):
+        return {"accuracy": average(rows, ["published_accuracy"])["published_accuracy"]}
+    return dict(zip(_MEASURES, published.ZHOU_MEANS[task, kind], strict=False))
+
+
 def _summary(rows: list[Row], examples: Figure) -> Table:
     means: list[Row] = []
     for task, kind in dict.fromkeys((str(row["task"]), str(row["input"])) for row in rows):
         own = [row for row in rows if (row["task"], row["input"]) == (task, kind)]
-        theirs = dict(zip(_MEASURES, published.ZHOU_MEANS[task, kind], strict=False))
         ours = average(own, [each["key"] for each in _OURS])
-        means.append({"task": task, "input": kind, **ours, **prefixed("published", theirs)})
+        means.append(
+            {"task": task, "input": kind, **ours, **prefixed("published", _theirs(own, task, kind))}
+        )
     names = [f"{row['task']}, {row['input']}" for row in means]
+    whose = "the mean of its 24 CHB-MIT patients, who are not the same as these"
+    if all(row["published_accuracy"] is not None for row in rows):
+        patients = list(dict.fromkeys(str(row["patient"]) for row in rows))
+        whose = f"for the same patient(s) as ours: {listing(patients)}"
     return table(
         "Time against frequency input: the mean over patients",
         "Random windows is the paper's protocol: neighbouring seconds of one seizure fall on both "
         "sides of the split, which flatters a model. Beside it are the same windows and model with "
-        "whole records held out. Published: Tables 3 and 4, on CHB-MIT. On the intracranial "
+        f"whole records held out. Published: Tables 3 and 4, {whose}. On the intracranial "
         "Freiburg set the paper has 92.3 to 96.7% by frequency, and 83.8 to 91.1% by time.",
         [*_NAMES, *_OURS, *shares("published", _MEASURES)],
         means,

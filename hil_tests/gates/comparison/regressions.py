@@ -64,8 +64,17 @@ def compare_reports(path_a: Path, path_b: Path) -> Comparison:
     notes = []
     if not alike:
         shared = len(a.records.keys() & b.records.keys())
-        notes.append(f"The reports share {shared} record(s): only the events there are judged.")
+        notes.append(
+            f"The reports share {shared} record(s): only the events there are judged."
+            if shared
+            else "The reports share no record, so the detector was not judged."
+        )
     rules = _detection_rules(a, b, tally, alike) | _device_rules(a, b, notes)
+    if a.lists_parts or b.lists_parts:
+        notes.append(
+            "An earlier release timed each part of a long seizure, so delay is not judged."
+        )
+        rules["events.delay_s_median"] = None
     figures = [
         ComparedFigure(figure=name, a=x, b=y, verdict=_verdict(rule, x, y))
         for name, rule in rules.items()
@@ -106,7 +115,12 @@ def _detection_rules(
         "events.sensitivity": None,
         "events.false_alarms": Noise(_chance(max(tally["new"] + tally["gone"], more))),
         "events.false_alarms_per_day": None,
+        "events.false_alarms_per_day_upper": None,
+        "events.hours": None,
         "events.delay_s_median": Noise(1.5),
+        "events.early_alarms": None,
+        # An alarm that stays on finds every seizure, and merges its false alarms into few.
+        "events.alarm_share_outside_seizures": Noise(0.05, 2),
         # Two standard errors of the mean of the two shares.
         "windows.balanced_accuracy": Noise(max(math.sqrt(abs(variance)), 0.01), sign=-1),
         "windows.auroc": None,

@@ -2,9 +2,8 @@
 
 import math
 import platform
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +11,10 @@ from numpy.typing import NDArray
 from firmware_bridge.protocol.replies import Stopped
 from hil_tests import schema
 from hil_tests.replay.conditions import Conditions
-from hil_tests.replay.figures.fault_costs import fault_costs
+from hil_tests.replay.figures.fault_costs import fault_costs, highest
 from hil_tests.replay.results import LATENCIES, RecordReplay
 
 _LISTED_WINDOWS = 200
-
-Number = TypeVar("Number", bound=float)
 
 
 def device_sections(
@@ -35,8 +32,15 @@ def device_sections(
         "system": _system(replays),
         "link": _link(replays, conditions, predicted_s),
         "parity": _parity(replays, context_s),
-        "faults": fault_costs(replays, conditions),
+        "faults": fault_costs(replays),
     }
+
+
+def board_kind(target: schema.TargetSection) -> str:
+    """Devices of one kind should give like figures."""
+    engine = target["engine"] + ("" if target["provider"] == "cpu" else f" on {target['provider']}")
+    where = "" if target["kind"] == "board" else f", {target['kind']}"
+    return f"{target['board'] or target['machine']}, {engine}{where}"
 
 
 def latencies_ms(replays: Sequence[RecordReplay]) -> dict[str, NDArray[np.float32]]:
@@ -65,10 +69,11 @@ def _timing(replays: Sequence[RecordReplay], deadline_ms: float) -> schema.Timin
     """Warm-up is no excuse for a missed deadline, and a decision that never came has missed it."""
     tables = [replay.windows for replay in replays]
     warming = np.concatenate([t["ms"]["sample_to_decision"][t["warm_up"]] for t in tables])
-    missed = (t["host"]["decided"] & ~(t["late_ms"] <= deadline_ms) for t in tables)
+    late_ms = np.concatenate([table["late_ms"] for table in tables])
     return {
         "deadline_ms": deadline_ms,
-        "deadlines_missed": sum(int(flags.sum()) for flags in missed),
+        "deadlines_missed": int(np.sum(~(late_ms <= deadline_ms))),
+        "late_decisions": int(np.sum(late_ms > deadline_ms)),
         "warm_up_windows": len(warming),
         "warm_up_ms_max": _percentiles(warming)["max"],
     }
@@ -81,17 +86,13 @@ def _memory(replays: Sequence[RecordReplay]) -> schema.Memory:
             lives.setdefault(life, []).append(rss_mb)
     growths = [round(series[-1] - series[0], 3) for series in lives.values() if len(series) > 1]
     return {
-        "rss_peak": _highest(summary["rss_peak_mb"] for summary in _summaries(replays)),
+        "rss_peak": highest(summary["rss_peak_mb"] for summary in _summaries(replays)),
         "rss_growth": max(growths, default=None),
     }
 
 
 def _summaries(replays: Sequence[RecordReplay]) -> list[Stopped]:
     return [summary for replay in replays for summary in replay.measured.summaries]
-
-
-def _highest(values: Iterable[Number | None]) -> Number | None:
-    return max((value for value in values if value is not None), default=None)
 
 
 def _system(replays: Sequence[RecordReplay]) -> schema.System:
@@ -103,8 +104,8 @@ def _system(replays: Sequence[RecordReplay]) -> schema.System:
     return {
         "cpu_percent": _ratio(100 * cpu_s, sum(summary["elapsed_s"] for summary in summaries)),
         "cpu_percent_real_time": _ratio(100 * cpu_s, signal_s),
-        "temperature_c": _highest(summary["temperature_c"] for summary in summaries),
-        "throttled": _highest(summary["throttled"] for summary in summaries),
+        "temperature_c": highest(summary["temperature_c"] for summary in summaries),
+        "throttled": highest(summary["throttled"] for summary in summaries),
         "power_w": _ratio(sum(w * s for w, s in powered), sum(s for _, s in powered)),
     }
 
@@ -121,7 +122,7 @@ def _link(
         "samples_sent": sent,
         "samples_received": received,
         "samples_lost": sent - received,
-        "samples_lost_to_faults": sum(hit.samples_lost for m in measurements for hit in m.hits),
+        "samples_lost_to_faults": sum(measured.samples_lost_to_faults for measured in measurements),
         "samples_intact": _intact(replays),
         "gaps": sum(summary["gaps"] for summary in _summaries(replays)),
         "bad_frames": bad_samples + sum(measured.bad_replies for measured in measurements),
@@ -146,7 +147,7 @@ def _intact(replays: Sequence[RecordReplay]) -> bool | None:
     verdicts = set[bool | None]()
     for replay in replays:
         measured = replay.measured
-        expected = replay.recording.file.samples - sum(hit.samples_lost for hit in measured.hits)
+        expected = replay.recording.file.samples - measured.samples_lost_to_faults
         theirs = [summary.get("samples_crc32") for summary in measured.summaries]
         known = None not in theirs and measured.samples_received >= expected
         verdicts.add(theirs == measured.checksums if known else None)
@@ -165,7 +166,7 @@ def _parity(replays: Sequence[RecordReplay], context_s: int) -> schema.Parity:
         "windows_unexpected": int(np.sum(device["decided"] & ~both)),
         "alarm_windows_differing": int(np.sum(both & (device["alarm"] != host["alarm"]))),
         "differing": list(islice(differences, _LISTED_WINDOWS)),
-        "max_output_steps": _highest(_output_steps(replay, context_s) for replay in replays),
+        "max_output_steps": highest(_output_steps(replay, context_s) for replay in replays),
         "host_engine": replays[0].measured.host_engine,
         "host_machine": platform.machine(),
     }
@@ -183,7 +184,7 @@ def _output_steps(replay: RecordReplay, context_s: int) -> int | None:
     # Just after a gap the two have different inputs, which says nothing of engines.
     cut = np.convolve(host["decided"] & ~device["decided"], np.ones(context_s))[: len(host)] > 0
     steps = np.abs(device["output"].astype(int) - host["output"])
-    return _highest(steps[device["decided"] & host["decided"] & ~cut].tolist())
+    return highest(steps[device["decided"] & host["decided"] & ~cut].tolist())
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -2,7 +2,7 @@
 
 const LETTER_PX = 6.6;
 const TRACK_PX = 14;
-const PLOT_PX = 56;
+const PLOT_PX = 40;
 const AXIS_PX = 20;
 const NAMES_PX = 16;
 const REACH_ROWS = 2.5; // So that one wild channel does not hide all the others.
@@ -197,10 +197,11 @@ function visiblePoints(plot, excerpt, trace) {
 }
 
 function describe(caption, event, rowUv, more = "") {
-  const [title, record, at, lasts, alarm] = event.words;
+  const [title, record, at, lasts, alarm, note] = event.words;
   const facts = [`${record} at ${at}, ${lasts}`, alarm && `alarm ${alarm}`];
   facts.push(`${Number(rowUv.toPrecision(3))} µV a row, negative up`, more);
   caption.replaceChildren();
   add(caption, "strong", {}, title);
   add(caption, "span", { class: "quiet" }, ` ${facts.filter(Boolean).join("; ")}`);
+  if (note) add(caption, "small", {}, note);
 }

@@ -15,7 +15,8 @@ const placed = (record, [start, end]) => ({ start: record.start + start, end: re
 
 const seizures = records.flatMap((record) => record.seizures.map((span) => placed(record, span)));
 const markings = embedded.markings.map((marking) => ({ ...marking, spans: runs(bytes(marking.bits)) }));
-const rows = document.querySelectorAll("#events tbody tr");
+const rows = document.querySelectorAll(".rolling tbody tr");
+const WORDS = "td:not(:last-child), td:last-child > *";
 const events = embedded.events.map((event, number) => {
   const record = records[event.record];
   const excerpt = embedded.excerpts[number];
@@ -23,7 +24,9 @@ const events = embedded.events.map((event, number) => {
     ...event,
     ...placed(record, event.span),
     number,
-    words: Array.from(rows[number].cells, (cell) => cell.textContent),
+    focus: record.start + event.focus,
+    anchor: rows[number].id,
+    words: Array.from(rows[number].querySelectorAll(WORDS), (node) => node.textContent),
     excerpt: { ...excerpt, ...placed(record, [excerpt.start, excerpt.end]) },
   };
 });

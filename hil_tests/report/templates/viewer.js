@@ -3,6 +3,7 @@
 const SHORTEST_S = 1;
 const EEG_UP_TO_S = 600;
 const NARROW_PX = 600;
+const MARGINS_PX = 34;
 
 const state = { view: WHOLE, chosen: null, gain: 1 };
 const plots = {};
@@ -24,8 +25,8 @@ function zoom(factor, about = focusTime()) {
 // Keys and buttons close in on the chosen event, while its start is in view.
 function focusTime() {
   const { view, chosen } = state;
-  const inView = chosen && view.start <= chosen.start && chosen.start <= view.end;
-  return inView ? chosen.start : view.start + length(view) / 2;
+  const inView = chosen && view.start <= chosen.focus && chosen.focus <= view.end;
+  return inView ? chosen.focus : view.start + length(view) / 2;
 }
 
 function pan(seconds) {
@@ -33,8 +34,8 @@ function pan(seconds) {
 }
 
 // All of a miss. Of another event, enough to hold both its start and its alarm.
-function openingSeconds({ kind, start, delay, excerpt }) {
-  const enough = Math.max(30, start + Math.max(delay ?? 0, 0) + 5 - excerpt.start);
+function openingSeconds({ kind, focus, delay, excerpt }) {
+  const enough = Math.max(30, focus + Math.max(delay ?? 0, 0) + 5 - excerpt.start);
   return Math.min(length(excerpt), kind === "missed" ? Infinity : enough);
 }
 
@@ -42,14 +43,26 @@ function openEvent(event) {
   const { start, end } = event.excerpt;
   choose(event);
   if (pageWidth() < NARROW_PX && end - start > 12) {
-    show(clamp(event.start - (event.kind === "false" ? 8 : 4), start, end - 12), 12);
+    show(clamp(event.focus - (["false", "alarm"].includes(event.kind) ? 8 : 4), start, end - 12), 12);
   } else {
     show(start, openingSeconds(event));
   }
 }
 
+// As the reader's own choice: the address becomes its link, and its EEG comes into view.
+function visit(event) {
+  openEvent(event);
+  history.replaceState(null, "", `#${event.anchor}`);
+  byId("caption").parentNode.scrollIntoView({ block: "nearest" });
+}
+
+function followLink() {
+  const event = events.find(({ anchor }) => `#${anchor}` === location.hash);
+  if (event) visit(event);
+}
+
 function step(by) {
-  if (events.length) openEvent(events.at((state.chosen.number + by) % events.length));
+  if (events.length) visit(events.at((state.chosen.number + by) % events.length));
 }
 
 const buttonOf = (event) => rows[event.number].querySelector("button");
@@ -60,7 +73,7 @@ function choose(event) {
     rows[state.chosen.number].removeAttribute("aria-current");
     buttonOf(state.chosen).tabIndex = -1;
   }
-  const [row, list] = [rows[event.number], document.querySelector(".rolling")];
+  const [row, list] = [rows[event.number], rows[event.number].closest(".rolling")];
   Object.assign(state, { chosen: event, gain: 1 });
   row.setAttribute("aria-current", "true");
   buttonOf(event).tabIndex = 0;
@@ -78,23 +91,31 @@ function eventInView() {
 
 function draw() {
   const [{ view }, width, event] = [state, pageWidth(), eventInView()];
-  const height = eegHeight(width < NARROW_PX ? 20 : 24);
   plots.whole = drawTimeline(byId("whole"), WHOLE, width);
   if (length(view) < WHOLE.end) outline(plots.whole, view);
   plots.zoomed = drawTimeline(byId("zoomed"), view, width, !event);
   if (event) {
     if (event !== state.chosen) choose(event);
     const rowUv = event.excerpt.row / state.gain;
-    plots.eeg = drawEeg(byId("eeg"), view, width, height, event.excerpt, rowUv);
     describe(byId("caption"), event, rowUv, `event ${event.number + 1} of ${events.length}`);
+    plots.eeg = drawEeg(byId("eeg"), view, width, fittingHeight(), event.excerpt, rowUv);
   } else {
     // As high as with EEG, or the page would move under the pointer.
-    plots.eeg = new Plot(byId("eeg"), view, width, events.length ? height + 2 : 30);
+    plots.eeg = new Plot(byId("eeg"), view, width, events.length ? fittingHeight() + 2 : 30);
     const hint = events.length ? "Zoom in on an event to see its EEG." : "No event, so no EEG.";
     add(byId("eeg"), "text", { class: "hint", x: LEFT_PX, y: 22 }, hint);
     const stretch = length(view) < WHOLE.end ? `${clock(length(view))} of the` : "The whole";
     byId("caption").textContent = `${stretch} replay is in view.`;
   }
+}
+
+// The EEG takes what the window has left, so that it is seen together with its caption.
+function fittingHeight() {
+  const beside = getComputedStyle(byId("timeline")).position === "sticky";
+  const top = (node) => node.getBoundingClientRect().top;
+  const abovePx = top(byId("plots")) - top(beside ? byId("timeline") : byId("caption").parentNode);
+  const leftPx = innerHeight - abovePx - trackTop(tracks.length) - AXIS_PX - MARGINS_PX;
+  return eegHeight(clamp(leftPx / (channels.length + 1), 12, 60));
 }
 
 function outline(plot, span) {
@@ -110,9 +131,10 @@ function place(name, pointer) {
 function click(plot, { x, y }) {
   const gap = (event) => Math.max(plot.x(event.start) - x, x - plot.x(event.end), 0);
   const track = tracks[Math.floor((y - trackTop(0)) / TRACK_PX)];
-  const cost = (event) => gap(event) + (track?.events && track.kind !== event.kind ? 100 : 0);
+  const aimed = track?.events || track?.kind === "alarm";
+  const cost = (event) => gap(event) + (aimed && track.kind !== event.kind ? 100 : 0);
   const near = plot.inView(events).filter((event) => gap(event) <= 12);
-  if (near.length) openEvent(near.reduce((a, b) => (cost(b) < cost(a) ? b : a)));
+  if (near.length) visit(near.reduce((a, b) => (cost(b) < cost(a) ? b : a)));
   else if (plot === plots.whole) pan(plot.time(x) - state.view.start - length(state.view) / 2);
 }
 
@@ -180,7 +202,7 @@ const ACTIONS = {
 
 function press(key) {
   if (key.ctrlKey || key.metaKey || key.altKey) return;
-  const inList = key.target.closest("#events button");
+  const inList = key.target.closest(".rolling button");
   const by = inList && { ArrowUp: -1, ArrowDown: 1 }[key.key];
   const [, action] = Object.values(ACTIONS).find(([keys]) => keys.includes(key.key)) ?? [];
   // Elsewhere on the page the arrows scroll it.
@@ -188,18 +210,18 @@ function press(key) {
   key.preventDefault();
   if (by) step(by);
   else action();
-  if (inList) buttonOf(state.chosen).focus();
+  if (inList) buttonOf(state.chosen).focus({ preventScroll: true });
 }
 
 function listenToList() {
   for (const event of events) {
     const cell = rows[event.number].cells[0];
+    rows[event.number].removeAttribute("id"); // Or a link would scroll to the row, not the EEG.
     cell.replaceChildren();
     add(cell, "button", { tabindex: -1 }, event.words[0]);
     rows[event.number].addEventListener("click", () => {
-      openEvent(event);
+      visit(event);
       byId("plots").focus({ preventScroll: true });
-      byId("caption").parentNode.scrollIntoView({ block: "nearest" });
     });
   }
 }
@@ -217,3 +239,5 @@ document.addEventListener("keydown", press);
 addEventListener("resize", draw);
 if (events.length) openEvent(events[0]);
 else draw();
+addEventListener("hashchange", followLink);
+followLink();

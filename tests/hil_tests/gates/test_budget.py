@@ -106,7 +106,8 @@ def test_every_number_of_a_report_can_be_limited_and_nothing_else(bench):
         return {
             key: figures(value) if isinstance(value, dict) else None
             for key, value in table.items()
-            if not isinstance(value, str | list) and key not in ("board", "port", "alarm_rule")
+            if not isinstance(value, str | list)
+            and key not in ("board", "port", "alarm_rule", "together")
         }
 
     report = bench(length_s=4, speed=100, fault="hum")

@@ -57,8 +57,13 @@ def written(job, replays, folder, channels=CHANNELS):
     report = job.report | patient_sections(replays, Selection(job.file, []), None)
     report["model"]["channels"] = list(channels)
     counts = "hits samples_lost seconds_blind longest_blind_s recovery_s deadlines_missed "
-    counts += "windows_changed seizures_missed false_alarms_added"
-    cost = {"fault": "unplug", "electrodes": [], **dict.fromkeys(counts.split(), 0)}
+    counts += "windows_changed seizures_missed false_alarms_added delay_added_s"
+    cost = {
+        "fault": "unplug",
+        "electrodes": [],
+        "together": None,
+        **dict.fromkeys(counts.split(), 0),
+    }
     report |= {"faults": {"unplug": cost}}
     report |= {"verdict": verdict(report)}
     (folder / "report.html").write_text(render_page(report, replays), "utf-8")

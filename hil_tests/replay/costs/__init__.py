@@ -1,0 +1,1 @@
+"""What each fault cost one record, measured by deciding it again with and without the fault."""

@@ -1,0 +1,113 @@
+"""One verdict, the same in the exit code, the JSON, JUnit and every page."""
+
+import json
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import pytest
+
+from edge_runtime.bundle.file import BundleFile
+from firmware_bridge.errors import InputError
+from tests.rig import ictalink, saved, variant
+
+pytestmark = pytest.mark.slow
+
+BOTH = "events.sensitivity.min = 1\nevents.false_alarms.max = 0\n"
+GREEN, GREY, RED = "rgb(26, 127, 75)", "rgb(85, 97, 110)", "rgb(179, 38, 30)"
+
+
+def colour(page):
+    return page.evaluate("getComputedStyle(document.querySelector('header')).borderLeftColor")
+
+
+def junit(folder):
+    return ElementTree.parse(folder / "junit.xml").find("testsuite")
+
+
+def test_a_patient_who_breaches_a_limit_fails_on_their_own_page_too(staged, visit, tmp_path):
+    file = BundleFile.read(staged.bundle)
+    spec, bundles = file.bundle.spec, []
+    for name, rhythms in (("ann", [(40, 70)]), ("bob", [])):
+        data = staged.write(rhythms, [(40, 70)], records=[f"{name}_1"], patient=name).parent
+        own = variant(file, spec=replace(spec, training=replace(spec.training, patient=name)))
+        bundles += ["--bundle", saved(own, tmp_path / f"{name}.ictal")]
+    (budget := tmp_path / "b.toml").write_text(BOTH.replace("events", 'patients."*".events'))
+    ictalink("replay", data, *bundles, "--budget", budget, "--out", staged.out, code=1)
+    report = json.loads((staged.out / "report.json").read_text())
+    ann, bob = (report["patients"][name]["verdict"] for name in ("ann", "bob"))
+    assert (report["verdict"]["passed"], ann["passed"], bob["passed"]) == (False, True, False)
+    failed = [case.get("name") for case in junit(staged.out).iterfind("testcase[failure]")]
+    assert failed == ["patients.bob.events.sensitivity"]
+    page = visit(staged.out / "report.html")
+    assert page.locator("#patients td:nth-child(2)").all_inner_texts() == ["Pass", "Fail", "Fail"]
+    for name, words in (("bob", "Failed."), ("ann", "The cohort failed. For this patient")):
+        assert report["patients"][name]["model"]["bundle_sha256"] in page.inner_text("#bundles")
+        page.goto((staged.out / "patients" / name / "report.html").as_uri())
+        assert page.inner_text("#result").startswith(words) and colour(page) == RED
+        assert ("Fail\t" in page.inner_text("#budget")) == (name == "bob")
+        page.go_back()
+
+
+def test_without_a_budget_a_useless_detector_is_said_to_be_unjudged(staged, visit):
+    data = staged.write([(200, 210)], [(40, 70)], 360)
+    stdout = ictalink("replay", data, "--bundle", staged.bundle, "--out", staged.out).stdout
+    page, suite = visit(staged.out / "report.html"), junit(staged.out)
+    for text in (stdout, page.inner_text("header"), suite.findtext("system-out")):
+        assert "The detector was not judged" in text
+        assert "0 of 1 seizure detected, 1 false alarm" in text
+    assert colour(page) == GREY and "240.0" in page.inner_text(".tiles")
+    assert (
+        suite.get("skipped") == "1" and suite.find("testcase[@name='detector']/skipped") is not None
+    )
+
+
+@pytest.mark.parametrize(
+    ("limits", "unjudged", "tone"),
+    [(BOTH, [], GREEN), ("events.sensitivity.min = 1", ["false alarms"], GREY)],
+)
+def test_only_limits_on_both_misses_and_false_alarms_make_a_page_green(
+    staged, visit, limits, unjudged, tone
+):
+    assert staged(limits=limits)["verdict"]["unjudged"] == unjudged
+    assert colour(visit(staged.out / "report.html")) == tone
+
+
+def test_undecided_seconds_have_missed_their_deadlines(staged, visit):
+    limits = "timing.deadlines_missed.max = 0\nfaults.unplug.deadlines_missed.max = 0"
+    report = staged([], length_s=240, fault="unplug=200,at=9", deadline_ms=60_000, limits=limits)
+    assert [(result["value"], result["passed"]) for result in report["budget"]] == [
+        (200, False)
+    ] * 2
+    assert "missed: 200 (0 late, and 200 never" in visit(staged.out / "report.html").inner_text(
+        "#timing"
+    )
+
+
+@pytest.mark.parametrize(
+    ("limits", "fault", "words"),
+    [
+        ("faults.unplug.hits.min = 1", (), "injects no fault.\nAdd --fault unplug"),
+        ("patients.p.faults.stall-2.hits.min = 1", "stall", "injects stall.\nAdd --fault stall"),
+        ("patients.q.events.detected.min = 1", (), "this replay is of p"),
+        ("faults.bursts.deadlines_missed.max = 0", "bursts", "Give --speed 1"),
+    ],
+)
+def test_a_limit_that_cannot_be_tested_is_refused_before_a_device_is_met(
+    staged, tmp_path, limits, fault, words
+):
+    with pytest.raises(InputError, match=words):
+        staged([], length_s=9, limits=limits, fault=fault, port=str(tmp_path / "absent"))
+
+
+def test_a_fault_that_never_struck_keeps_no_limit(staged):
+    limits = "faults.bit-flips.seconds_blind.max = 0"
+    (result,) = staged([], length_s=9, fault="bit-flips=1e-12", limits=limits)["budget"]
+    assert not result["passed"] and "never struck" in result["text"]
+
+
+def test_another_programs_files_are_left_alone_by_bad_input(staged):
+    staged.out.mkdir()
+    (theirs := staged.out / "junit.xml").write_text("<testsuites/>")
+    with pytest.raises(InputError):
+        staged(fault="nonsense")
+    assert list(staged.out.iterdir()) == [theirs] and theirs.read_text() == "<testsuites/>"
