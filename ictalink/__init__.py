@@ -1,7 +1,7 @@
 """Ictalink: EEG seizure detection on a wearable's board, measured there.
 
-The names in `__all__` are the whole Python API, one function for each command. Every other
-module of this distribution is internal.
+The names in `__all__` are the whole Python API, one function for each command, and `Detector`.
+Every other module of this distribution is internal.
 """
 
 from firmware_bridge.errors import CheckError, IctalinkError, InputError, LinkError
@@ -14,11 +14,15 @@ from ictalink.commands.model import export, quantize, train
 from ictalink.commands.replay import compare, replay
 from ictalink.commands.run import run
 from ictalink.commands.setup import doctor, emulate, provision
+from ictalink.commands.tuning import tune
 from ictalink.commands.wearing import amplifier, collect, pair
+from ictalink.streaming import Decision, Detector
 from ictalink.version import __version__
 
 __all__ = [
     "CheckError",
+    "Decision",
+    "Detector",
     "IctalinkError",
     "InputError",
     "LinkError",
@@ -50,4 +54,5 @@ __all__ = [
     "simulate_data",
     "status",
     "train",
+    "tune",
 ]

@@ -74,8 +74,8 @@ class Detector:
     def push(self, block: ArrayLike | Raw) -> list[Decision]:
         """Take the next samples, and decide on each second that they complete.
 
-        An array is channels × samples, in microvolts. NaN marks a lost sample, and a second with
-        one gets no decision.
+        An array is channels × samples, in microvolts. NaN marks a lost sample. A short gap is
+        bridged, and a second with a longer one gets no decision.
         """
         blocks = self._read(block) if isinstance(block, Raw) else [block]
         return [
