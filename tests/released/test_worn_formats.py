@@ -6,10 +6,14 @@ from contextlib import closing
 from pathlib import Path
 
 import ictalink
+from edge_runtime.wearing.alerts import AlertSettings, Outbox
 from edge_runtime.wearing.diary import Diary
+from tests.edge_runtime.wearing.carer import Carer, until
 from tests.recording_rig import edf_files, true_samples
+from tests.rig import ictalink as command
 
 VERSION_3 = Path(__file__).parent / "3"
+EPISODES = Path(__file__).parent / "4/episodes"
 
 
 def as_far_as(old, new):
@@ -37,3 +41,44 @@ def test_a_version_1_recording_is_collected_into_a_version_1_export(tmp_path):
     assert as_far_as(released, summary) == released
     for paths in (edf_files(VERSION_3 / "worn/record"), out.rglob("*.edf")):
         assert true_samples(paths, rate_hz=16) == [*range(120), *range(128, 160)]
+
+
+def test_what_the_last_release_leaves_when_it_is_killed_in_an_alarm_opens_whole(released, tmp_path):
+    with closing(Carer(status=503)) as carer:
+        released.python(f"""if True:
+            import os, pathlib
+            from edge_runtime.wearing.alerts import AlertSettings, Outbox
+            from edge_runtime.wearing.diary import Diary
+            diary = Diary(state := pathlib.Path({str(tmp_path)!r}))
+            outbox = Outbox(state, AlertSettings(carers=({carer.url!r},)))
+            outbox.post("trouble", "Full", "disk"), outbox.post("seizure", "Alarm", "now")
+            alarm = diary.begin("alarm", 10)
+            diary.tick(16), diary.review(alarm.id, "seizure", "Fell."), outbox.close()
+            os._exit(0)
+        """)
+        carer.status = 200
+        with closing(Outbox(tmp_path, AlertSettings(carers=(carer.url,)))) as outbox:
+            until(lambda: not outbox.waiting)
+    assert carer.titles == ["Alarm", "Earlier: Full"]
+    with closing(Diary(tmp_path)) as diary:
+        (alarm,) = diary.events()
+    assert (alarm.episode.phase, alarm.episode.seen_s, alarm.note) == ("end_unknown", 6, "Fell.")
+
+
+def test_a_diary_with_episodes_opens_whole(tmp_path):
+    summary = ictalink.collect(EPISODES, out=tmp_path)
+    assert [(e["length"], e["outcome"], e["date_checked"]) for e in summary["events"]] == [
+        ("between 20 s and 50 s", "confirmed_alarm", True),
+        (None, "unsure", True),
+        ("at least 5 s", "unreviewed", True),
+    ]
+
+
+def test_after_a_rollback_the_last_release_reads_a_diary_with_episodes(released, tmp_path):
+    command("collect", EPISODES, "--out", tmp_path, command=released.command)
+    events = json.loads((tmp_path / "summary.json").read_text())["events"]
+    assert [(e["end_s"], e["review"], e["cancelled"]) for e in events if e["kind"] == "alarm"] == [
+        (30, "seizure", True),
+        (None, None, False),
+    ]
+    assert events[0]["date"].startswith("2027-01-15T08:00")

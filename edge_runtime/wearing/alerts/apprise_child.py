@@ -33,9 +33,10 @@ def _serve(request: dict[str, str]) -> str:
     import apprise
 
     url, plugin, services = request["url"], request["plugin"], apprise.Apprise()
-    if request.get("tone") == "failure":
-        url = urgent(url)
-    added = services.add(_by_name(plugin, url) if plugin else url)
+    service = _urgent(url, plugin) if request.get("tone") == "failure" else None
+    if service is None:
+        service = _by_name(plugin, url) if plugin else url
+    added = services.add(service)
     if not added or len(services) != 1 or not services[0].enabled:
         return "n"
     plugin = plugin or _name(services[0], url)
@@ -52,11 +53,15 @@ def _serve(request: dict[str, str]) -> str:
     return f"{'y' if done else 't' if waited else 'n'}{plugin}"
 
 
-def urgent(url: str) -> str:
+def _urgent(url: str, plugin: str) -> Any:
+    """The service at its urgent priority. None if it has none, or this Apprise does not know it."""
+    import apprise
+
     scheme = "ntfy" if url.startswith("https://ntfy.sh/") else url.partition("://")[0].lower()
-    if scheme not in _URGENT:
-        return url
-    return f"{url}{'&' if '?' in url else '?'}{_URGENT[scheme]}"
+    with suppress(Exception):
+        url = f"{url}{'&' if '?' in url else '?'}{_URGENT[scheme]}"
+        return _by_name(plugin, url) if plugin else apprise.Apprise.instantiate(url)
+    return None
 
 
 def _by_name(plugin: str, url: str) -> Any:

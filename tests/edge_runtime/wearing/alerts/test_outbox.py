@@ -7,7 +7,13 @@ from contextlib import ExitStack, closing, suppress
 import psutil
 import pytest
 
-from edge_runtime.wearing.alerts import AlertSettings, Outbox, apprise_process, backlog
+from edge_runtime.wearing.alerts import (
+    AlertSettings,
+    Outbox,
+    apprise_child,
+    apprise_process,
+    backlog,
+)
 from edge_runtime.wearing.alerts import outbox as outbox_module
 from tests.edge_runtime.wearing.carer import TOKEN, Carer, until
 from tests.rig import ROOT
@@ -177,3 +183,39 @@ def test_without_carers_nothing_waits(held, tmp_path):
     outbox = held(Outbox(tmp_path, AlertSettings()))
     outbox.post("seizure", "Seizure alarm", "")
     assert (outbox.waiting, outbox.trouble, list(tmp_path.iterdir())) == (0, None, [])
+
+
+def test_reminders_never_pile_up_or_follow_the_end(held, tmp_path):
+    outbox = held(Outbox(tmp_path, to(held(Carer(status=503)))))
+    waiting = []
+    for kind in ("seizure", "reminder", "trouble", "reminder", "ended"):
+        outbox.post(kind, kind, "")
+        waiting.append(outbox.waiting)
+    assert waiting == [1, 2, 3, 3, 3]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    ("url", "setting", "value"),
+    [
+        ("ntfys://127.0.0.1/topic?priority=low", "priority", "max"),
+        ("gotifys://127.0.0.1/token", "priority", 10),
+        (f"pover://{'u' * 30}@{'t' * 30}", "priority", 2),
+        (f"prowl://{'a' * 40}", "priority", 2),
+        (f"join://{'a' * 32}", "priority", 2),
+        ("psafers://key", "priority", 2),
+        ("fcm://project@key/device", "priority", "max"),
+        ("barks://127.0.0.1/key", "level", "critical"),
+        ("smseagle://token@127.0.0.1/15551234567", "priority", 1),
+        ("opsgenie://key", "priority", 1),
+        ("pagertree://int_abcdefghijk", "urgency", "critical"),
+        (f"lametric://{'a' * 36}@127.0.0.1", "priority", "critical"),
+    ],
+)
+def test_apprise_reads_each_services_urgent_priority(url, setting, value):
+    """Nothing is sent."""
+    import apprise
+
+    plugin = apprise_child._name(apprise.Apprise.instantiate(url), url)
+    assert str(getattr(apprise_child._urgent(url, plugin), setting)) == str(value)

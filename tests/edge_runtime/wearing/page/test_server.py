@@ -84,6 +84,26 @@ def test_bad_requests_change_nothing_and_reach_no_file(page, wearer):
     assert "frame-ancestors 'none'" in ask(page, "/").headers["Content-Security-Policy"]
 
 
+def test_a_review_changes_only_what_it_names_and_an_alarm_is_never_removed(page, wearer):
+    id, seen = wearer.diary.events()[0].id, []
+    for change in (
+        {"note": "one"},
+        {"review": "unsure"},
+        {"note": "two", "note_was": ""},
+        {"note": "two", "note_was": ""},  # Its answer was lost, and it is sent again.
+        {"review": None, "note": "", "note_was": "one\ntwo"},
+    ):
+        assert ask(page, "/api/review", {"id": id, **change}).status == 200
+        seen += [(event.review, event.note) for event in wearer.diary.events(1)]
+    both = ("unsure", "one\ntwo")
+    assert seen == [(None, "one"), ("unsure", "one"), both, both, (None, "")]
+    assert ask(page, "/api/remove", {"id": id}).status == 400 and len(wearer.diary.events()) == 2
+    for route in ("event-eeg?id=../x", "events?before=x"):
+        assert ask(page, f"/api/{route}").status == 404
+    for now in ("soon", None, 5):
+        assert ask(page, "/api/clock", {"now": now}).status == 400
+
+
 def test_a_fault_of_the_device_is_an_error_that_is_logged_once(page, wearer, caplog):
     wearer.condition = lambda: 1 / 0
     assert [ask(page, "/api/state").status for _ in range(2)] == [500, 500]
