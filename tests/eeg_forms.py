@@ -1,6 +1,7 @@
 """One recording, saved in the many ways that recorders and programs save it."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import edfio
 import numpy as np
@@ -194,3 +195,17 @@ NEARLY = {
     "average.edf": lambda s: edf_bytes(referential(s, "{}-Avg")),
     "bare-512-hz.edf": lambda s: edf_bytes(at_512_hz(referential(s, "{}."))),
 }
+
+
+@cache
+def night(*notes, time="23.59.30", seconds=200):
+    """It passes midnight after 30 s."""
+    signals = each(noise(["Cz"], seconds), values=lambda s: s.values[::16], rate_hz=lambda s: 16)
+    return edf_bytes(signals, kind="EDF+C", notes=notes, time=time)
+
+
+def write(folder, files):
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data if isinstance(data, bytes) else data.encode())
+    return folder

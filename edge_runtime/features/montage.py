@@ -23,7 +23,7 @@ _SCALP = r"(?:FP|AF|FT|FC|TP|CP|PO|[FTCPO])(?:Z|10|[1-9])"
 # References that stand for no electrode of their own: the recorder's, linked ears, the average.
 _REFERENCES = {"": "", "REF": "", "LE": "LE", "AVG": "AVG"}
 _REFERENCES |= dict.fromkeys(("AV", "AR", "CAR", "AVERAGE"), "AVG")
-_PREFIX = re.compile(rf"^(?:EEG\s+|(?:EEG|POL)[\s_:.-]*(?={_SCALP}))")
+_PREFIX = re.compile(rf"^(?:EEG\s+|(?:EEG|POL|RAW)[\s_:.-]*(?={_SCALP}))")
 _END = "|".join([_SCALP, "[AM][12]", *filter(None, _REFERENCES)])
 # Any joint will do between known names. MNE adds -0 and -1 to a pair that occurs twice.
 _PAIR = re.compile(rf"({_END})[\s._:/\u2010-\u2015\u2212-]+({_END})\.*(?:-\d+)?")

@@ -9,6 +9,7 @@ from firmware_bridge.errors import InputError
 _MODULES = {
     "alerts": ("apprise", "gpiozero"),
     "brainflow": ("brainflow",),
+    "formats": ("mne", "python_calamine"),
     "lsl": ("pylsl",),
     "onnx": ("onnxruntime",),
     "harness": ("jinja2", "timescoring"),
@@ -18,6 +19,10 @@ _MODULES = {
         *("dask", "distributed", "scipy", "sklearn"),
     ),
 }
+
+
+def has_extra(extra: str) -> bool:
+    return all(map(find_spec, _MODULES[extra]))
 
 
 def require_extra(extra: str, purpose: str) -> None:

@@ -99,7 +99,8 @@ def select_records(
         dataset = dataset.of_patient(patient)
     elif not records and spec.training.patient in dataset.patients:
         dataset = dataset.of_patient(spec.training.patient)
-    found = [record.open() for record in dataset.named(records)] if records else dataset.usable()
+    found = [record.open() for record in dataset.named(records or ())]
+    found = found or dataset.usable(strict=True)
     if len(patients := sorted({recording.patient for recording in found})) > 1:
         raise InputError(
             f"a bundle is for one patient, and these records are of {listing(patients)}.\n"

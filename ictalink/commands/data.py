@@ -14,12 +14,12 @@ from ictalink_train.data.schema import Inspection
 def _records_text(found: Inspection) -> str:
     from ictalink_train.data.inventory import format_table
 
-    return format_table(found["records"])
+    return format_table(found)
 
 
 def _judge_records(found: Inspection) -> None:
     if problems := [record["problem"] for record in found["records"] if record["problem"]]:
-        raise InputError("\n".join(problems))
+        raise InputError("\n".join(dict.fromkeys(problems)))
 
 
 @command("data inspect", text=_records_text, judge=_judge_records, json=True)
@@ -30,6 +30,8 @@ def inspect_data(
         StrPath | None, Option("map its channels (default: the 18 standard ones)")
     ] = None,
     rate: options.Rate = None,
+    map: options.Map = None,
+    seizure_label: options.SeizureLabel = None,
 ) -> Inspection:
     """List records, channels and seizures.
 
@@ -37,13 +39,12 @@ def inspect_data(
     """
     from edge_runtime.bundle.file import BundleFile
     from ictalink_train.data.dataset import Dataset
-    from ictalink_train.data.inventory import describe
+    from ictalink_train.data.inventory import inspect
 
     channels = None
     if bundle is not None:
         channels = BundleFile.read(Path(bundle)).bundle.spec.front_end.channels
-    records = Dataset.find(Path(path), rate).records
-    return {"records": [describe(record, channels) for record in records]}
+    return inspect(Dataset.find(Path(path), rate, map, seizure_label), channels)
 
 
 @command("data fetch")

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
@@ -25,10 +25,13 @@ from ictalink.version import __version__
 from ictalink_train.evaluation.schema import EvaluationReport, EvaluationSection
 from ictalink_train.papers.schema import ReproductionReport
 
+if TYPE_CHECKING:
+    from ictalink_train.data.dataset import Dataset
+
 _PROTOCOLS = (
     "leave-one-record-out, shared-folds, chronological, leave-one-patient-out or patient-folds"
 )
-_FOR_A_BUNDLE = ("data", "out", "bundle", "patient", "records", "rate")
+_FOR_A_BUNDLE = ("data", "out", "bundle", "patient", "records", "rate", "map", "seizure_label")
 
 log = logging.getLogger("ictalink")
 
@@ -67,6 +70,8 @@ def evaluate(
     bundle: Annotated[StrPath | None, Option("score this bundle, and train nothing")] = None,
     records: Records = None,
     rate: options.Rate = None,
+    map: options.Map = None,
+    seizure_label: options.SeizureLabel = None,
     model: options.Model = DEFAULT_MODEL,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
@@ -88,13 +93,15 @@ def evaluate(
 
     Returns the report. Folds that an earlier call left in `out` are not run again.
     """
+    from ictalink_train.data.dataset import Dataset
+
     if bundle is not None:
         _refuse_training_options(locals())
-        return _evaluate_bundle(Path(data), Path(bundle), Path(out), patient, records, rate)
+        dataset = Dataset.find(Path(data), rate, map, seizure_label)
+        return _evaluate_bundle(dataset, Path(bundle), Path(out), patient, records)
 
     from edge_runtime.system.extras import require_extra
     from edge_runtime.system.files import require_writable_folder
-    from ictalink_train.data.dataset import Dataset
 
     require_extra("train", "`ictalink evaluate`")
 
@@ -102,7 +109,7 @@ def evaluate(
     from ictalink_train.evaluation.protocols import make_plan
 
     # Workers have working directories of their own.
-    folder, dataset = Path(out), Dataset.find(Path(data).absolute(), rate)
+    folder, dataset = Path(out), Dataset.find(Path(data).absolute(), rate, map, seizure_label)
     plan = make_plan(
         dataset,
         protocol,
@@ -160,12 +167,11 @@ def _refuse_training_options(given: Mapping[str, object]) -> None:
 
 
 def _evaluate_bundle(
-    data: Path,
+    dataset: "Dataset",
     bundle: Path,
     folder: Path,
     patient: str | None,
     records: Sequence[str] | None,
-    rate: float | None,
 ) -> EvaluationReport:
     from edge_runtime.system.extras import install_advice, require_extra
 
@@ -178,9 +184,8 @@ def _evaluate_bundle(
     from edge_runtime.detection.engines import choose_engine
     from ictalink.cluster.report_folder import require_room, write_evaluation
     from ictalink.offline.evaluation import bundle_plan, evaluate_bundle
-    from ictalink_train.data.dataset import Dataset
 
-    model, dataset = LoadedModel(BundleFile.read(bundle), choose_engine()), Dataset.find(data, rate)
+    model = LoadedModel(BundleFile.read(bundle), choose_engine())
     plan = bundle_plan(dataset, model.bundle.spec, patient=patient, records=records)
     require_room(folder, plan, (*dataset.files, bundle))
     report, trials = evaluate_bundle(plan, model)
@@ -208,6 +213,8 @@ def reproduce(
         Sequence[str] | None, Option("names, temporal or tcp (default: the standard ones)", "C,C")
     ] = None,
     rate: options.Rate = None,
+    map: options.Map = None,
+    seizure_label: options.SeizureLabel = None,
     size: Annotated[
         str, Option("reduced suits a CPU; paper has its networks and schedules, for a GPU", "S")
     ] = "reduced",
@@ -251,6 +258,8 @@ def reproduce(
             records=records,
             channels=channel_names(channels),
             rate_hz=rate,
+            map=map,
+            seizure_labels=seizure_label,
             montage=chosen.montage,
             preictal_s=options.preictal_s or 0,
         )

@@ -39,6 +39,8 @@ def train(
     ] = (),
     records: options.TrainingRecords = None,
     rate: options.Rate = None,
+    map: options.Map = None,
+    seizure_label: options.SeizureLabel = None,
     model: Annotated[str | None, options.MODEL] = None,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
@@ -61,7 +63,7 @@ def train(
     from ictalink_train.fitting.splits import make_split
 
     require_extra("train", "training")
-    dataset = Dataset.find(Path(data), rate)
+    dataset = Dataset.find(Path(data), rate, map, seizure_label)
     start_path = None if from_checkpoint is None else Path(from_checkpoint)
     require_writable(Path(out), inputs=(*dataset.files, *filter(None, [start_path])))
     choice: dict[str, Any] = {"patient": patient, "test_records": test_records, "records": records}

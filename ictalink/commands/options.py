@@ -15,7 +15,7 @@ from firmware_bridge.errors import InputError
 from ictalink.declaration import Option, StrPath, Unusable
 from ictalink_train.models import MODELS
 
-DATA = "a folder of EDF, BDF or CSV recordings with their labels, such as CHB-MIT or BIDS"
+DATA = "a folder of recordings (EDF, CSV and more) with their labels, such as CHB-MIT or BIDS"
 DEFAULT_MODEL = "compact"
 
 _NAMES = "Give one or more names, separated by commas."
@@ -82,6 +82,13 @@ def _sampling_rate(value: object) -> float:
     raise Unusable(f"Give samples a second, from {MIN_RATE_HZ} to {MAX_RATE_HZ}.")
 
 
+def _texts(value: str | Sequence[str]) -> list[str]:
+    texts = [str(text).strip() for text in several(value)]
+    if not all(texts):
+        raise Unusable("Give the words as they stand in the labels.")
+    return texts
+
+
 def _speed(value: float | str) -> float:
     from hil_tests.replay.conditions import read_speed
 
@@ -124,6 +131,15 @@ Rate = Annotated[
     float | None,
     Option(
         "the sampling rate of CSV signals (default: from their times)", "HZ", _sampling_rate, str
+    ),
+]
+Map = Annotated[
+    StrPath | None, Option("an amplifier map, for files that name no electrodes", "FILE")
+]
+SeizureLabel = Annotated[
+    Sequence[str] | None,
+    Option(
+        "words that mean a seizure in your labels; other unknown ones then do not", "TEXT", _texts
     ),
 ]
 Seed = Annotated[int, Option("of every random choice", "N", whole_number(0, 2**32 - 1))]

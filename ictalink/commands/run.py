@@ -31,6 +31,8 @@ def run(
     ] = None,
     records: options.TrainingRecords = None,
     rate: options.Rate = None,
+    map: options.Map = None,
+    seizure_label: options.SeizureLabel = None,
     model: options.Model = DEFAULT_MODEL,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
@@ -73,6 +75,8 @@ def run(
     dataset = Dataset.find(
         Path(data) if data is not None else _simulate(Path(out), model, seed, device, preictal_s),
         rate,
+        map,
+        seizure_label,
     )
     split = make_split(
         dataset,

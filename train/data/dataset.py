@@ -1,14 +1,17 @@
 """Find the records under a path, and choose among them by patient and by name."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from edge_runtime import InputError
 from ictalink_train.data.discovery import find_records
+from ictalink_train.data.folders import Unread
 from ictalink_train.data.labels.parsing.names import stem_of
-from ictalink_train.data.records import ListedRecord, Recording
+from ictalink_train.data.records import ListedRecord, ReadOptions, Recording
+from ictalink_train.data.signals.signal_file import read_file_map
 
 log = logging.getLogger("ictalink")
 
@@ -17,18 +20,29 @@ log = logging.getLogger("ictalink")
 class Dataset:
     root: Path
     records: tuple[ListedRecord, ...]
+    unread: tuple[Unread, ...] = ()
 
     @classmethod
-    def find(cls, root: Path, rate_hz: float | None = None) -> "Dataset":
-        """Read the labels of a folder or of one file. `rate_hz` is for signals in CSV."""
+    def find(
+        cls,
+        root: Path,
+        rate_hz: float | None = None,
+        map: str | os.PathLike[str] | None = None,
+        seizure_labels: Sequence[str] | None = None,
+    ) -> "Dataset":
+        """Read the labels of a folder or of one file, given --rate, --map and --seizure-label."""
         if not root.exists():
             raise InputError(f"{root} does not exist.\nName a folder of recordings.")
-        if not (records := find_records(root)):
+        options = ReadOptions(rate_hz, read_file_map(map), tuple(seizure_labels or ()))
+        records, unread = find_records(root, options)
+        for line in unread_lines([file for file in unread if file.matters]):
+            log.warning("%s.", line)
+        if not records:
             raise InputError(
-                f"{root} holds no EDF, BDF or CSV recordings.\n"
+                f"{root} holds no EDF, BDF, CSV or other recordings.\n"
                 "Name a folder of them, such as CHB-MIT's (chb01/chb01_03.edf) or a BIDS one."
             )
-        return cls(root, tuple(replace(record, rate_hz=rate_hz) for record in records))
+        return cls(root, tuple(records), tuple(unread))
 
     @property
     def patients(self) -> list[str]:
@@ -61,14 +75,23 @@ class Dataset:
         """Records by file stem. A part between underscores will do if unique, as in run-07."""
         return list(dict.fromkeys(map(self._one, names)))
 
-    def usable(self) -> list[Recording]:
-        """Open every record that has a signal and labels, and warn about the others."""
+    def usable(self, *, strict: bool = False) -> list[Recording]:
+        """Open every record that has a signal and labels, and warn about the others.
+
+        A damaged record is left out too, unless that would leave none. If `strict` it is an error,
+        since a test must not get easier because a file broke.
+        """
         absent = [r.name for r in self.records if not r.present]
-        unlabelled = [r.name for r in self.records if r.seizures is None]
-        for record in self.records:
-            if record.present and record.seizures is None:
-                record.warn()
-        recordings = [r.open() for r in self.records if r.present and r.seizures is not None]
+        present = [record for record in self.records if record.present]
+        unlabelled = [r.name for r in self.records if r.is_unlabelled]
+        for record in (record for record in present if record.seizures is None):
+            record.warn()
+        labelled = [record for record in present if not record.is_unlabelled]
+        recordings, errors = open_sound(labelled)
+        if errors and (strict or not recordings):
+            raise next(iter(errors.values()))
+        for name, error in errors.items():
+            log.warning("%s is left out: %s", name, " ".join(str(error).splitlines()))
         if not recordings and unlabelled:
             raise InputError(
                 f"{self.root} has no labels for {listing(unlabelled)}.\n"
@@ -101,6 +124,27 @@ class Dataset:
                 "Give the whole name, or a folder that holds only one of them."
             )
         return matches[0]
+
+
+def open_sound(records: Sequence[ListedRecord]) -> tuple[list[Recording], dict[str, InputError]]:
+    """Those that can be opened, and by name why each of the others cannot."""
+    recordings, errors = [], {}
+    for record in records:
+        try:
+            recordings.append(record.open())
+        except InputError as error:
+            errors[record.name] = error
+    return recordings, errors
+
+
+def unread_lines(files: Sequence[Unread]) -> Iterator[str]:
+    """A line for each reason."""
+    for reason in dict.fromkeys(file.reason for file in files):
+        paths = [str(file.path) for file in files if file.reason == reason]
+        if len(paths) == 1:
+            yield f"{paths[0]} is not read: it {reason}"
+        else:
+            yield f"{listing(paths)} are not read: each {reason}"
 
 
 def listing(names: Sequence[str], most: int = 10) -> str:

@@ -1,14 +1,26 @@
 """Find the recordings under a path, and give each the labels of its best source."""
 
-import logging
 import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from edge_runtime import InputError
+from edge_runtime.system.extras import has_extra
+from ictalink_train.data.folders import (
+    LIKE_LABELS,
+    Folder,
+    Unread,
+    files_above,
+    is_list,
+    is_table,
+    is_workbook,
+    needs_the_extra,
+    walk,
+    why_unread,
+)
 from ictalink_train.data.labels.bids import bids_record
 from ictalink_train.data.labels.chbmit import (
     SEIZURE_INDEX,
@@ -16,138 +28,196 @@ from ictalink_train.data.labels.chbmit import (
     check_index,
     read_summary,
 )
-from ictalink_train.data.labels.edf_annotations import holds_only_annotations
+from ictalink_train.data.labels.events import Events
+from ictalink_train.data.labels.helsinki import is_helsinki_table, read_helsinki
 from ictalink_train.data.labels.parsing.names import FileIndex
-from ictalink_train.data.labels.sheet import Sheet, is_sheet
-from ictalink_train.data.labels.siena import LIST_NAME, read_list
-from ictalink_train.data.labels.tuh import TUH_NAME, tuh_record
+from ictalink_train.data.labels.parsing.times import Timing
+from ictalink_train.data.labels.seizeit import SEIZEIT_SUFFIX, read_seizeit
+from ictalink_train.data.labels.sheet import Sheet, Surroundings, is_sheet, read_sheets
+from ictalink_train.data.labels.siena import read_list
+from ictalink_train.data.labels.tuh import tuh_record
 from ictalink_train.data.labels.wfdb import SEIZURES_SUFFIX, read_seizures
-from ictalink_train.data.records import ListedRecord
+from ictalink_train.data.records import ListedRecord, ReadOptions
 from ictalink_train.data.signals.csv.layout import holds_eeg
 from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, TEXT_SUFFIXES
 
-_MAX_DEPTH = 8  # TUH needs six: edf/train/01_tcp_ar/002/00000258/s002_2003_07_21.
-_NOT_RAW_DATA = ("derivatives", "sourcedata", "code")
-# With the diary of `collect`, whose rows are alarms that may be false.
-_BIDS_TABLE = re.compile(r"(sub-.*_(?!i?eeg)[a-z]+|participants|diary)\.tsv")
-_LIKE_LABELS = re.compile(r"(?i).*(label|seizure|annotation).*\.(csv|tsv|txt|xlsx?|ods)")
-
-log = logging.getLogger("ictalink")
+_FEW_WORKBOOKS = 5
 
 
-def find_records(root: Path) -> list[ListedRecord]:
-    """Those under a folder, the one in a file, or those that a label file covers."""
+def find_records(root: Path, options: ReadOptions) -> tuple[list[ListedRecord], list[Unread]]:
+    """Those under a folder, the one in a file, or those that a label file covers.
+
+    With them come the files that are not read.
+    """
     top = root if root.is_dir() else root.parent
-    folders = list(_walk(top)) if root.is_dir() else [_children(top)]
-    records = {record.path: record for files in folders for record in _records_in(files)}
-    everything = [file for files in folders for file in files]
-    above = _above(top)
-    sheets = _apply_sheets(records, everything, above)
-    found = list(records.values())
+    search = _Search(options)
+    folders = list(walk(top, deeper=root.is_dir()))
+    for folder in folders:
+        search.add_folder(folder)
+    inside, above = [file for folder in folders for file in folder.files], files_above(top)
+    search.apply_sheets(inside, above)
+    found = list(search.records.values())
     if not root.is_dir():
-        found = [r for r in found if root in (r.path, r.label_file)] or [_unlabelled(root)]
-    for index in (file for file in (*everything, *above) if file.name == SEIZURE_INDEX):
+        found = [r for r in found if root in (r.path, r.label_file)] or [search.unlabelled(root)]
+    for index in (file for file in (*inside, *above) if file.name == SEIZURE_INDEX):
+        search.used.add(index)
         with suppress(InputError):  # It gives no label, so nothing is lost with it.
             found = check_index(index, found)
-    found = [r.with_annotations(r.path) if r.seizures is None else r for r in found]
-    if any(record.seizures is None for record in found):
-        used = {*sheets, *records, *(record.label_file for record in records.values())}
-        for file in (f for f in everything if f not in used and _LIKE_LABELS.fullmatch(f.name)):
-            log.warning("%s is not read: labels go in CSV, under record, start and end.", file)
-    return found
+    found = [r if r.label_file else r.or_else(r.annotated(r.path)) for r in found]
+    unread = search.unread_among(inside)
+    if not root.is_dir():  # Its neighbours matter only as the labels that it lacks.
+        lacking = any(record.seizures is None for record in found)
+        unread = [u for u in unread if lacking and LIKE_LABELS.fullmatch(u.path.name)]
+    return found, unread
 
 
 def holds_signals_or_labels(path: Path) -> bool:
-    """Whether a text file is one that a dataset would read, apart from BIDS events."""
-    return _is_list(path) or (
-        _is_table(path) and (holds_eeg(path) or is_sheet(path, FileIndex([])))
-    )
+    """Whether a dataset would read this file, apart from the events that `detect` writes."""
+    if path.suffix.lower() in (*BINARY_SUFFIXES, ".vmrk", ".fdt") or is_workbook(path):
+        return True
+    siblings = [] if path.suffix == ".tsv" else next(walk(path.parent, deeper=False)).files
+    files = FileIndex(file for file in siblings if file.suffix.lower() in BINARY_SUFFIXES)
+    return is_list(path) or (is_table(path) and (holds_eeg(path) or is_sheet(path, files)))
 
 
-def _walk(folder: Path, depth: int = 0) -> Iterator[list[Path]]:
-    yield (children := _children(folder))
-    for child in children if depth < _MAX_DEPTH else []:
-        if child.is_dir() and child.name not in _NOT_RAW_DATA:
-            yield from _walk(child, depth + 1)
+class _Search:
+    """Gathers the records, and notes each file that it uses."""
 
+    def __init__(self, options: ReadOptions) -> None:
+        self.records: dict[Path, ListedRecord] = {}
+        self.used: set[Path] = set()
+        self._options = options
+        self._unread: list[Unread] = []
+        self._folders: list[Folder] = []
 
-def _children(folder: Path) -> list[Path]:
-    if not os.access(folder, os.R_OK | os.X_OK):
-        log.warning("left out, since this user may not read it: %s", folder)
-        return []
-    # Hidden names include the ._ companions that macOS leaves on shared drives, and Excel's locks.
-    return sorted(child for child in folder.iterdir() if not child.name.startswith((".", "~$")))
+    def unlabelled(self, file: Path) -> ListedRecord:
+        patient = file.parent.resolve().name
+        return ListedRecord(file.stem, patient, file, None, options=self._options)
 
-
-def _above(folder: Path) -> list[Path]:
-    """One patient's folder must get the labels that it gets as a part of the whole."""
-    parent = folder.resolve().parent
-    readable = parent != folder.resolve() and os.access(parent, os.R_OK | os.X_OK)
-    return _children(parent) if readable else []
-
-
-def _records_in(files: Sequence[Path]) -> list[ListedRecord]:
-    binary = [file for file in files if file.suffix.lower() in BINARY_SUFFIXES]
-    notes = set(filter(holds_only_annotations, binary))
-    stems = {file.stem for file in binary}
-    tables = [file for file in files if _is_table(file) and file.stem not in stems]
-    signals = sorted([*(file for file in binary if file not in notes), *filter(holds_eeg, tables)])
-    records: dict[Path, ListedRecord] = {}
-    for file in filter(_is_list, files):
-        is_summary = file.name.lower().endswith(SUMMARY_SUFFIX)
-        for listed in read_summary(file) if is_summary else read_list(file, signals):
-            records[listed.path] = records.get(listed.path, listed).or_else(listed)
-    patients = {record.patient for record in records.values()}
-    for file in signals:
-        if file not in records:
-            plain = _unlabelled(file)
+    def add_folder(self, folder: Folder) -> None:
+        folder.sort(self._options.inputs)
+        self._folders.append(folder)
+        listed = self._listed_in(folder)
+        patients = {record.patient for record in listed.values()}
+        self.records |= listed
+        for file in (file for file in folder.signals if file not in listed):
+            plain = self.unlabelled(file)
             plain = replace(plain, patient=min(patients)) if len(patients) == 1 else plain
-            records[file] = bids_record(file) or tuh_record(file) or plain
-    for file in (file for file in files if file.name.lower().endswith(SEIZURES_SUFFIX)):
-        if record := records.get(file.with_suffix("")):
-            records[record.path] = record.or_else(record.read_with(read_seizures, file))
-    for file in sorted(notes):
-        # EDF+ names such a file by adding to the name of its recording.
-        if owners := [path for path in signals if file.stem.startswith(path.stem)]:
-            owner = max(owners, key=lambda path: len(path.stem))
-            records[owner] = records[owner].with_annotations(file)
-        else:
-            log.warning("left out, since it holds annotations and no signal: %s", file)
-    return list(records.values())
+            self.records[file] = bids_record(plain) or tuh_record(plain) or plain
+        self.used.update(filter(None, (self.records[file].label_file for file in folder.signals)))
+        self._add_companions(folder, {*listed, *folder.signals})
+        self._add_helsinki(folder)
+        for file in folder.annotations:
+            # EDF+ names such a file by adding to the name of its recording.
+            owners = (path for path in folder.signals if file.stem.startswith(path.stem))
+            owner = max(owners, key=lambda path: len(path.stem), default=None)
+            if owner := owner or FileIndex(folder.signals).namesake(file):
+                record = self.records[owner]
+                self.records[record.path] = record.corrected_by(record.annotated(file))
+                self.used.add(file)
+            else:
+                self._unread.append(Unread(file, "holds annotations and no signal"))
 
+    def apply_sheets(self, inside: Sequence[Path], above: Sequence[Path]) -> None:
+        """A sheet goes before all else, so that it can correct a published label."""
+        tables = [file for file in inside if is_table(file) and file not in self.used]
+        known = FileIndex(self.records)
+        candidates = (f for f in (*tables, *filter(is_table, above)) if f not in self.records)
+        paths = [file for file in candidates if is_sheet(file, known)]
+        # It may name a table of numbers whose columns did not show it to be EEG.
+        files = FileIndex({*self.records, *tables}.difference(paths))
+        around = Surroundings(known, files, self._timing_of, self._options.seizure_labels)
+        books = list(filter(is_workbook, above))
+        paths += [b for b in books if len(books) <= _FEW_WORKBOOKS or LIKE_LABELS.fullmatch(b.name)]
+        paths += filter(is_workbook, inside)
+        for path in sorted(paths, key=lambda path: (path not in above, len(path.parts))):
+            self._apply_sheets_of(path, around, above=path in above)
 
-def _apply_sheets(
-    records: dict[Path, ListedRecord], inside: Sequence[Path], above: Sequence[Path]
-) -> list[Path]:
-    """A sheet goes before all else, so that it can correct a published label."""
-    tables, known = list(filter(_is_table, inside)), FileIndex(records)
-    candidates = [*tables, *filter(_is_table, above)]
-    paths = [file for file in candidates if file not in records and is_sheet(file, known)]
-    # It may name a table of numbers whose columns did not show it to be EEG.
-    files = FileIndex({*records, *tables}.difference(paths))
-    for path in sorted(paths, key=lambda path: (path not in above, len(path.parts))):
-        sheet = Sheet(path, files, above=path in above)
+    def unread_among(self, files: Sequence[Path]) -> list[Unread]:
+        unread = [*(u for folder in self._folders for u in folder.unread), *self._unread]
+        known = {*self.records, *self.used, *(u.path for u in unread)}
+        stems = {path.with_suffix("") for path in known if path.suffix.lower() in BINARY_SUFFIXES}
+        return unread + [why_unread(file, stems) for file in files if file not in known]
+
+    def _listed_in(self, folder: Folder) -> dict[Path, ListedRecord]:
+        records: dict[Path, ListedRecord] = {}
+        for file in filter(is_list, folder.files):
+            self.used.add(file)
+            try:
+                is_summary = file.name.lower().endswith(SUMMARY_SUFFIX)
+                listed = read_summary(file) if is_summary else read_list(file, folder.signals)
+            except InputError as error:
+                if not folder.signals:
+                    raise
+                broken = Events(problem=str(error))
+                listed = [self.unlabelled(path).labelled(broken, file) for path in folder.signals]
+            for record in (replace(record, options=self._options) for record in listed):
+                records[record.path] = records.get(record.path, record).or_else(record)
+        return records
+
+    def _add_companions(self, folder: Folder, recordings: set[Path]) -> None:
+        """The label files that have their recording's name."""
+        present = set(folder.files)
+        seizeit = partial(read_seizeit, labels=self._options.seizure_labels)
+        for path in recordings:
+            names: dict[str, Callable[[Path], Events]] = {
+                path.name + SEIZURES_SUFFIX: read_seizures,
+                path.stem + SEIZEIT_SUFFIX: seizeit,
+            }
+            for name, read in names.items():
+                if (file := path.with_name(name)) in present:
+                    record = self.records[path]
+                    self.records[path] = record.or_else(record.read_with(read, file))
+                    self.used.add(file)
+
+    def _add_helsinki(self, folder: Folder) -> None:
+        """Its tables lie beside the recordings, or in the folder above them."""
+        files = FileIndex(folder.signals)
+        if not any(path.stem.lower().startswith("eeg") for path in folder.signals):
+            return
+        parent = folder.signals[0].parent
+        nearby = [*folder.files, *(parent / ".." / file.name for file in files_above(parent))]
+        tables = [f for f in nearby if f.suffix == ".csv" and is_helsinki_table(f, files)]
+        try:
+            labels = read_helsinki(tables, files)
+        except InputError as error:
+            labels = dict.fromkeys(folder.signals, Events(problem=str(error)))
+        for path, events in labels.items():
+            # Each recording is of another infant.
+            record = replace(self.records[path], patient=path.stem)
+            self.records[path] = record.or_else(record.labelled(events, tables[0]))
+        self.used.update(Path(os.path.normpath(table)) for table in tables)
+
+    def _apply_sheets_of(self, path: Path, around: Surroundings, *, above: bool) -> None:
+        if is_workbook(path) and not has_extra("formats"):
+            if not above or LIKE_LABELS.fullmatch(path.name):
+                self._unread.append(Unread(path, needs_the_extra()))
+            return
+        try:
+            for sheet in read_sheets(path, around, above=above):
+                self.used.add(path)
+                self._apply(sheet, path)
+        except ValueError as error:
+            if not above or LIKE_LABELS.fullmatch(path.name):
+                self._unread.append(Unread(path, f"is a workbook, but {error}"))
+        except InputError as error:
+            # It may be about any recording below it.
+            below = [r for r in self.records.values() if above or path.parent in r.path.parents]
+            if not below:
+                raise
+            self.used.add(path)
+            self.records |= {r.path: r.labelled(Events(problem=str(error)), path) for r in below}
+
+    def _apply(self, sheet: Sheet, path: Path) -> None:
         for file, events in sheet.events.items():
-            record = records.get(file) or _unlabelled(file)
-            records[file] = record.labelled(events, path).or_else(record)
+            record = self.records.get(file) or self.unlabelled(file)
+            self.records[file] = record.corrected_by(record.labelled(events, path))
         for folder in {file.parent for file in sheet.patients}:
             named = {file: name for file, name in sheet.patients.items() if file.parent == folder}
             if len(set(named.values())) > 1:
-                records.update({f: replace(records[f], patient=name) for f, name in named.items()})
-    return paths
+                self.records |= {f: replace(self.records[f], patient=n) for f, n in named.items()}
 
-
-def _unlabelled(file: Path) -> ListedRecord:
-    return ListedRecord(file.stem, file.parent.resolve().name, file, None)
-
-
-def _is_list(file: Path) -> bool:
-    return file.name.lower().endswith(SUMMARY_SUFFIX) or bool(LIST_NAME.fullmatch(file.name))
-
-
-def _is_table(file: Path) -> bool:
-    """A text file that is not known by its name, and may hold samples or labels."""
-    known = _is_list(file) or _BIDS_TABLE.fullmatch(file.name) or TUH_NAME.fullmatch(file.stem)
-    with suppress(OSError):
-        return file.suffix.lower() in TEXT_SUFFIXES and not known and file.is_file()
-    return False
+    def _timing_of(self, path: Path) -> Timing:
+        if path.suffix.lower() not in TEXT_SUFFIXES:
+            return Timing.of(path)
+        return Timing.of_table(path, self._options.rate_hz, self._options.inputs)

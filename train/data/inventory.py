@@ -4,15 +4,22 @@ import functools
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
 
 from edge_runtime import InputError
 from edge_runtime.features.montage import DOUBLE_BANANA, find_channel
 from edge_runtime.system.text import printable
-from ictalink_train.data.dataset import listing
+from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.records import ListedRecord
-from ictalink_train.data.schema import RecordDescription
+from ictalink_train.data.schema import Inspection, RecordDescription
 from ictalink_train.data.signals.signal_file import stand_ins
+
+
+def inspect(dataset: Dataset, wanted: Sequence[str] | None = None) -> Inspection:
+    return {
+        "records": [describe(record, wanted) for record in dataset.records],
+        "unread": [{"file": str(file.path), "reason": file.reason} for file in dataset.unread],
+    }
 
 
 def describe(record: ListedRecord, wanted: Sequence[str] | None = None) -> RecordDescription:
@@ -30,14 +37,15 @@ def describe(record: ListedRecord, wanted: Sequence[str] | None = None) -> Recor
         "duration_s": record.listed_duration_s,
         "seizures": None if record.seizures is None else [list(span) for span in record.seizures],
         "false_alarms": [list(span) for span in record.false_alarms],
-        "ignored": [list(span) for span in record.ignored],
+        "ignored": [list(span) for span in sorted((*record.ignored, *record.unreviewed))],
         "label_file": str(record.label_file) if record.label_file else None,
+        "words": dict(record.words),
         "gaps": [],
         "left_out": [],
         "warnings": list(record.warnings),
         "present": record.present,
         "simulated": None,
-        "problem": None,
+        "problem": record.problem,
         "mapping": {},
     }
     try:
@@ -54,7 +62,7 @@ def describe(record: ListedRecord, wanted: Sequence[str] | None = None) -> Recor
             }
             record.require_labels_inside(file)
     except InputError as error:
-        facts["problem"] = str(error)
+        facts["problem"] = record.problem or str(error)
     mapping = _mapping(tuple(wanted or DOUBLE_BANANA), tuple(facts["channels"]))
     applies = facts["channels"] and (wanted or any(mapping.values()))
     return {**facts, "mapping": dict(mapping) if applies else {}}
@@ -77,7 +85,8 @@ def _mapping(wanted: tuple[str, ...], labels: tuple[str, ...]) -> dict[str, str 
     return mapping
 
 
-def format_table(records: Sequence[Any]) -> str:
+def format_table(inspection: Inspection) -> str:
+    records = inspection["records"]
     rows = [("record", "patient", "channels", "rate Hz", "length s", "seizures (s)", "note")]
     rows += map(_row, records)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -87,7 +96,36 @@ def format_table(records: Sequence[Any]) -> str:
     absent = sum(not record["present"] for record in records)
     total = f"{len(records)} record(s), {seizures} seizure(s), {hours:.2f} h of signal on disk"
     total += f"; {absent} EDF file(s) absent" if absent else ""
-    return "\n".join(map(printable, [*lines, *_montages(records), "", total]))
+    parts = [*lines, *_montages(records), *_words(records), *_unread(inspection), "", total]
+    return "\n".join(map(printable, parts))
+
+
+def _words(records: Sequence[RecordDescription]) -> Iterator[str]:
+    headings = {"seizure": "taken for seizures", "passed_over": "passed over", "unclear": "unclear"}
+    pairs = dict.fromkeys(pair for record in records for pair in record["words"].items())
+    yield from ("", "words of the labels:") if pairs else ()
+    for taken, heading in headings.items():
+        if texts := [repr(text) for text, how in pairs if how == taken]:
+            yield from _wrapped(f"{heading}: {listing(texts, 40)}")
+
+
+def _unread(inspection: Inspection) -> Iterator[str]:
+    files = inspection["unread"]
+    yield from ("", "files that are not read:") if files else ()
+    for reason in dict.fromkeys(file["reason"] for file in files):
+        names = [Path(file["file"]).name for file in files if file["reason"] == reason]
+        yield from _wrapped(f"{reason}: {listing(names)}")
+
+
+def _wrapped(line: str) -> list[str]:
+    return textwrap.wrap(
+        line,
+        100,
+        initial_indent="  ",
+        subsequent_indent="    ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
 
 
 def _montages(records: Sequence[RecordDescription]) -> Iterator[str]:
@@ -99,9 +137,7 @@ def _montages(records: Sequence[RecordDescription]) -> Iterator[str]:
         if lines:
             yield from ("", f"{listing(names, 4)}:")
         for line in lines:
-            yield from textwrap.wrap(
-                line, 100, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
-            )
+            yield from _wrapped(line)
 
 
 def _montage(record: RecordDescription) -> Iterator[str]:

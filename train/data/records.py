@@ -13,8 +13,10 @@ from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
 from edge_runtime.features.windows import second_start, whole_seconds
 from edge_runtime.system.text import printable
-from ictalink_train.data.labels.edf_annotations import read_events
-from ictalink_train.data.labels.events import Events, Kind, disagree, in_words
+from edge_runtime.wearing.acquisition.input_map import InputMap
+from ictalink_train.data.labels.annotations import read_events
+from ictalink_train.data.labels.events import Events, Taken, disagree, in_words, without
+from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.labels.parsing.times import Timing
 from ictalink_train.data.signals.signal_file import SignalFile, open_signal_file
 
@@ -22,12 +24,22 @@ log = logging.getLogger("ictalink")
 
 
 @dataclass(frozen=True)
+class ReadOptions:
+    """What the user says that the files do not: --rate, --map and --seizure-label."""
+
+    rate_hz: float | None = None
+    inputs: InputMap | None = None
+    seizure_labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class ListedRecord:
-    """What the label files say. `seizures` is None for a record that they do not cover.
+    """What the label files say. `seizures` is None for a record that they leave unlabelled.
 
     `false_alarms` are the stretches that a reviewer marked as wrong alarms. Those that are
-    `ignored` are learnt neither as seizure nor as background, whatever else covers them.
-    `lines` say where the label file has each of these. `rate_hz` is for a CSV file.
+    `ignored` are learnt neither as seizure nor as background, whatever else covers them, and
+    neither are the `unreviewed`. `lines` say where the label file has each of these, and `words`
+    how its words were taken. A `problem` is an error in it.
     """
 
     name: str
@@ -40,9 +52,12 @@ class ListedRecord:
     listed_duration_s: float | None = None
     false_alarms: tuple[Span, ...] = ()
     ignored: tuple[Span, ...] = ()
+    unreviewed: tuple[Span, ...] = ()
+    words: Mapping[str, Taken] = field(default_factory=dict, compare=False)
     lines: Mapping[Span, int] = field(default_factory=dict, compare=False)
     warnings: tuple[str, ...] = ()
-    rate_hz: float | None = None
+    problem: str | None = None
+    options: ReadOptions = field(default=ReadOptions(), compare=False)
 
     def __post_init__(self) -> None:
         # They come from file names and cells, and go into tables, reports and terminals.
@@ -53,32 +68,48 @@ class ListedRecord:
     def present(self) -> bool:
         return self.path.exists()
 
+    @property
+    def is_unlabelled(self) -> bool:
+        """As against one whose labels have an error."""
+        return self.seizures is None and not self.problem
+
     def labelled(self, events: Events, label_file: Path) -> "ListedRecord":
         """With these labels in place of its own."""
+        warnings = [f"{label_file}: {text}" for text in dict.fromkeys(events.warnings)]
+        if events.doubt:
+            warnings = [f"{label_file} gives {self.name} no labels: {events.doubt}"]
+        is_sure = events.speaks and not (events.doubt or events.problem)
+        sure = events if is_sure else Events()
         return replace(
             self,
-            seizures=events.of(Kind.SEIZURE),
-            label_file=label_file,
-            false_alarms=events.of(Kind.FALSE_ALARM),
-            ignored=events.of(Kind.IGNORED),
-            lines={span: line for (_, span), line in events.lines.items()},
-            warnings=tuple(f"{label_file}: {text}" for text in dict.fromkeys(events.warnings)),
+            seizures=events.of(Meaning.SEIZURE) if is_sure else None,
+            label_file=label_file if events.speaks else None,
+            false_alarms=sure.of(Meaning.FALSE_ALARM),
+            ignored=sure.of(Meaning.IGNORED),
+            unreviewed=without(sure.of(Meaning.UNREVIEWED), sure.of(Meaning.SEIZURE)),
+            words=events.words,
+            lines={span: line for (_, span), line in sure.lines.items()},
+            warnings=tuple(warnings),
+            problem=events.problem,
         )
 
-    def read_with(self, read: Callable[[Path], Events | None], file: Path) -> "ListedRecord":
-        """As a source that nobody types has it. A flaw in that leaves it unlabelled."""
-        unlabelled = replace(self, seizures=None, label_file=None, warnings=())
+    def read_with(self, read: Callable[[Path], Events], file: Path) -> "ListedRecord":
+        """An error in a typed file is its problem. A flaw in any other leaves it to others."""
         try:
-            events = read(file)
+            return self.labelled(read(file), file)
+        except InputError as error:
+            return self.labelled(Events(problem=str(error)), file)
         except (ValueError, OSError) as error:
-            return replace(unlabelled, warnings=(f"{file} gives no labels: {error}",))
-        return unlabelled if events is None else self.labelled(events, file)
+            return self.labelled(Events(doubt=str(error), speaks=False), file)
 
-    def with_annotations(self, file: Path) -> "ListedRecord":
-        return self.or_else(self.read_with(lambda file: read_events(file, self.path), file))
+    def annotated(self, file: Path) -> "ListedRecord":
+        """As the annotations in `file` have it."""
+        labels = self.options.seizure_labels
+        return self.read_with(lambda file: read_events(file, self.path, labels), file)
 
     def or_else(self, other: "ListedRecord") -> "ListedRecord":
-        """Its own labels if it has any, with a warning if the other's differ."""
+        """Itself if a source has spoken of it, with a warning if the other's labels differ."""
+        chosen = other if other.label_file and not self.label_file else self
         warnings = (*self.warnings, *other.warnings)
         if None not in (self.seizures, other.seizures):
             ours, theirs = self.seizures or (), other.seizures or ()
@@ -87,13 +118,29 @@ class ListedRecord:
                     f"{self.name} has {in_words(ours)} in {self.label_file}, and "
                     f"{in_words(theirs)} in {other.label_file}. The first is used",
                 )
-        chosen = other if self.seizures is None and other.seizures is not None else self
-        return replace(chosen, warnings=tuple(dict.fromkeys(warnings)))
+        words = chosen.words if chosen.label_file else {**other.words, **self.words}
+        return replace(chosen, words=words, warnings=tuple(dict.fromkeys(warnings)))
+
+    def corrected_by(self, other: "ListedRecord") -> "ListedRecord":
+        """The other's seizures count. Bad stretches stay, and so do false alarms outside them."""
+        if other.seizures is None:
+            return other.or_else(self)
+        seizures = other.seizures
+        alarms = [
+            (a, b) for a, b in self.false_alarms if not any(c <= b and a < d for c, d in seizures)
+        ]
+        return replace(
+            other.or_else(replace(self, warnings=()) if self.seizures is None else self),
+            false_alarms=other.false_alarms or tuple(alarms),
+            ignored=other.ignored or self.ignored,
+        )
 
     def checked(self) -> "ListedRecord":
         """With the warnings that its own annotations give, which cost a pass through the file."""
-        has_other = self.seizures is not None and self.label_file != self.path
-        return self.with_annotations(self.path) if has_other else self
+        if self.seizures is None or self.label_file == self.path:
+            return self
+        own = self.annotated(self.path)
+        return self.or_else(own) if own.label_file else self
 
     def warn(self) -> None:
         for warning in self.warnings:
@@ -118,7 +165,7 @@ class ListedRecord:
             raise InputError(f"{outside}.\nCorrect the label, or copy the whole recording again.")
 
     def open_signal(self) -> SignalFile:
-        return open_signal_file(self.path, self.rate_hz)
+        return open_signal_file(self.path, self.options.rate_hz, self.options.inputs)
 
     def open(self) -> "Recording":
         if not self.present:
@@ -126,6 +173,8 @@ class ListedRecord:
                 f"{self.path} is missing, though {self.label_file} lists it.\n"
                 "Copy it there, or download it with `ictalink data fetch`."
             )
+        if self.problem:
+            raise InputError(self.problem)
         self.checked().warn()
         if self.seizures is None:
             raise InputError(
@@ -134,7 +183,7 @@ class ListedRecord:
             )
         self.require_labels_inside(file := self.open_signal())
         seizures = tuple((start, min(end, file.duration_s)) for start, end in self.seizures)
-        ignored = (*self.ignored, *file.gaps_s)
+        ignored = (*sorted((*self.ignored, *self.unreviewed)), *file.gaps_s)
         return Recording(self.name, self.patient, file, seizures, self.false_alarms, ignored)
 
 

@@ -1,6 +1,6 @@
 """What `inspect_data` returns. docs/detector/data.md explains each key."""
 
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 
 class LeftOut(TypedDict):
@@ -20,6 +20,7 @@ class RecordDescription(TypedDict):
     false_alarms: list[list[float]]
     ignored: list[list[float]]
     label_file: str | None
+    words: dict[str, Literal["seizure", "passed_over", "unclear"]]
     gaps: list[list[float]]
     left_out: list[LeftOut]
     warnings: list[str]
@@ -29,5 +30,11 @@ class RecordDescription(TypedDict):
     mapping: dict[str, str | None]
 
 
+class UnreadFile(TypedDict):
+    file: str
+    reason: str
+
+
 class Inspection(TypedDict):
     records: list[RecordDescription]
+    unread: list[UnreadFile]

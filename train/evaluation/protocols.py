@@ -7,7 +7,7 @@ from itertools import pairwise
 from edge_runtime import InputError
 from edge_runtime.features.montage import find_channel
 from ictalink_train.data.channels import resolve_channels
-from ictalink_train.data.dataset import Dataset, listing
+from ictalink_train.data.dataset import Dataset, listing, open_sound
 from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
 from ictalink_train.data.records import Recording
 from ictalink_train.fitting.splits import Split, deal, has_both_classes
@@ -233,10 +233,14 @@ def open_in_order(
     """The group's recordings in the order of their making, each once."""
     records = [record for record in group.records if named is None or record in named]
     if named is None:
-        if lacking := [r.name for r in records if not r.present or r.seizures is None]:
+        if lacking := [r.name for r in records if not r.present or r.is_unlabelled]:
             notes.append(f"Left out, with no EDF file or no labels: {listing(lacking)}.")
         records = [record for record in records if record.name not in lacking]
-    recordings = [record.open() for record in records]
+    recordings, errors = open_sound(records)
+    for name, error in errors.items():
+        if named is not None:
+            raise error
+        notes.append(f"{name} is left out: {str(error).splitlines()[0]}")
     # A summary lists its records in order, and anonymised dates may not. BIDS has no such list.
     listed = any(str(record.label_file).lower().endswith(SUMMARY_SUFFIX) for record in records)
     if not listed and all(recording.file.start for recording in recordings):

@@ -14,7 +14,7 @@ import numpy as np
 from edge_runtime import InputError
 from edge_runtime.system.files import require_writable_folder, writing
 from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
-from ictalink_train.data.signals.edf.reader import SIMULATOR_CODE
+from ictalink_train.data.signals.edf.header import SIMULATOR_CODE
 from ictalink_train.progress import progress_bar
 from ictalink_train.simulation.artefacts import add_artefacts
 from ictalink_train.simulation.background import Background, sleep_depth

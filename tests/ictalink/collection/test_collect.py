@@ -289,4 +289,4 @@ def test_an_ignored_stretch_needs_a_length(day, tmp_path, row):
     out = shutil.copytree(day / "out", tmp_path / "out")
     min(out.rglob("*_events.tsv")).write_text(f"onset\tduration\teventType\n{row}\n")
     with pytest.raises(InputError, match="line 2"):
-        Dataset.find(out)
+        Dataset.find(out).usable(strict=True)

@@ -9,7 +9,7 @@ from edge_runtime.features.montage import Montage
 from ictalink_train.data.dataset import Dataset
 from ictalink_train.data.labels.bids import read_events
 from ictalink_train.data.labels.chbmit import read_summary
-from ictalink_train.data.labels.events import Kind
+from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.signals.signal_file import open_signal_file
 from tests.rig import ictalink, write_edf, write_patient
 
@@ -68,20 +68,22 @@ def test_labels_read_alike_however_they_were_saved(tmp_path, encoding, change):
     events.write_bytes(change(EVENTS).encode(encoding))
     (record,) = read_summary(summary)
     assert (record.seizures, record.listed_duration_s) == (((10, 20), (100, 130)), 3600)
-    assert read_events(events).of(Kind.SEIZURE) == ((10.5, 30.5),)
+    assert read_events(events).of(Meaning.SEIZURE) == ((10.5, 30.5),)
 
 
 def test_events_from_a_spreadsheet_may_have_a_title_semicolons_and_decimal_commas(tmp_path):
     path = tmp_path / "events.tsv"
     path.write_text("Night 1;;\nOnset;Duration;trial_type\n;;\n10,5;20;Seizure\n")
-    assert read_events(path).of(Kind.SEIZURE) == ((10.5, 30.5),)
+    assert read_events(path).of(Meaning.SEIZURE) == ((10.5, 30.5),)
 
 
-def test_an_event_that_might_be_a_seizure_is_never_dropped_in_silence(tmp_path, caplog):
+def test_an_event_that_might_be_a_seizure_is_never_dropped_in_silence(tmp_path):
     path = tmp_path / "events.tsv"
     path.write_text(EVENTS + "50\t5\tAnfall\n")
-    assert read_events(path).of(Kind.SEIZURE) == ((10.5, 30.5),)
-    assert "'anfall' count as background" in caplog.text
+    assert "'Anfall' may or may not be a seizure" in read_events(path).doubt
+    path.write_text(EVENTS + "50\t5\tXq\n")
+    assert read_events(path).of(Meaning.SEIZURE) == ((10.5, 30.5),)
+    assert read_events(path).warnings == ["events called 'Xq' count as background"]
     path.write_text(EVENTS + "#REF!\t5\tsz\n")
     with pytest.raises(InputError, match="line 4"):
         read_events(path)
@@ -100,8 +102,9 @@ def test_an_event_that_might_be_a_seizure_is_never_dropped_in_silence(tmp_path, 
 def test_a_doubtful_summary_is_refused_with_its_line(tmp_path, old, new, message):
     path = tmp_path / "p-summary.txt"
     path.write_text(SUMMARY.replace(old, new))
+    write_edf(tmp_path / "p_01.edf", {"C3-P3": np.zeros(256)})
     with pytest.raises(InputError, match=message):
-        read_summary(path)
+        Dataset.find(tmp_path).usable()
 
 
 def test_a_file_that_no_label_covers_is_unlabelled_not_seizure_free(tmp_path):

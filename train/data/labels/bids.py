@@ -1,16 +1,20 @@
 """BIDS events files in SzCORE's form: read as labels, written as detections."""
 
-import logging
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
 from ictalink_train.data.cells import decimal_mark
-from ictalink_train.data.labels.events import Events, Kind, kind_of
+from ictalink_train.data.labels.columns import combined, is_nothing
+from ictalink_train.data.labels.events import Events, seizure_span
+from ictalink_train.data.labels.meanings import Meaning, meaning_of
+from ictalink_train.data.labels.notes import SEIZURE_MEANINGS, Note, events_of
 from ictalink_train.data.labels.parsing.tables import Table
 from ictalink_train.data.labels.parsing.text import at_line, read_lines
 from ictalink_train.data.labels.parsing.times import parse_seconds
@@ -19,61 +23,63 @@ from ictalink_train.data.signals.signal_file import SignalFile
 
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
 _TYPE_COLUMNS = ("eventtype", "trialtype")
+_OTHER_TYPE_COLUMNS = ("stimtype", "type", "label", "description", "annotation", "value")
 
-log = logging.getLogger("ictalink")
 
-
-def bids_record(path: Path) -> ListedRecord | None:
+def bids_record(plain: ListedRecord) -> ListedRecord | None:
     """The record of `sub-X_..._eeg.edf`, or None for a file that is not named so."""
-    name = re.fullmatch(r"(sub-[^_]+).*_i?eeg", path.stem)
+    name = re.fullmatch(r"(sub-[^_]+).*_i?eeg", plain.path.stem)
     if name is None:
         return None
-    record, events = ListedRecord(path.stem, name[1], path, None), labels_path(path)
-    return record.labelled(read_events(events), events) if events.exists() else record
+    record, events = replace(plain, patient=name[1]), labels_path(plain.path)
+    read = partial(read_events, labels=record.options.seizure_labels)
+    return record.read_with(read, events) if events.exists() else record
 
 
 def labels_path(file: Path) -> Path:
     return file.with_name(f"{file.stem.rpartition('_')[0]}_events.tsv")
 
 
-def read_events(path: Path) -> Events:
+def read_events(path: Path, labels: tuple[str, ...] = ()) -> Events:
     table = Table.find(read_lines(path), lambda names: bool(_columns(names)))
     if table is None:
         raise InputError(
             f"{path} has no header with the columns onset, duration and eventType (or trial_type)."
             "\nAdd that line, with tabs between the names."
         )
-    columns = _columns(table.names)
-    rows = list(table.rows(path, columns[0]))
-    mark = decimal_mark(cells[at] for _, cells in rows for at in columns[:2] if at < len(cells))
-    events, unknown = Events(), set()
+    onset, duration, *types = _columns(table.names)
+    rows = list(table.rows(onset))
+    mark = decimal_mark({cells[at] for _, cells in rows for at in (onset, duration)})
+    notes = []
     for number, cells in rows:
         with at_line(path, number):
-            if len(cells) <= max(columns):
-                raise ValueError(f"the row has {len(cells)} of {len(table.names)} columns")
-            onset, duration, text = (cells[at].lower() for at in columns)
-            if not text:
+            table.require_fitting(cells)
+            texts = [cells[at] for at in types if not is_nothing(cells[at])] or [cells[types[0]]]
+            if not texts[0]:
                 raise ValueError("the event has no type")
-            if (kind := kind_of(text)) is None:
-                unknown.add(text)
-            elif kind is not Kind.BACKGROUND:
-                # A button's mark has no length.
-                is_mark = kind in (Kind.FALSE_ALARM, Kind.DOUBTFUL) and duration in ("", "n/a")
-                start_s = parse_seconds(onset, mark)
-                end_s = start_s if is_mark else start_s + parse_seconds(duration, mark)
-                events.add(kind, start_s, end_s, number)
-    if unknown:
-        types = ", ".join(map(repr, sorted(unknown)[:5]))
-        log.warning("%s: events of type %s count as background; a seizure's is sz", path, types)
-    return events
+            meaning, text = combined([(meaning_of(text, labels), text) for text in texts])
+            if meaning not in SEIZURE_MEANINGS and is_nothing(cells[onset]):
+                start_s = end_s = 0.0
+            else:
+                start_s = end_s = parse_seconds(cells[onset], mark)
+                needs_a_length = (
+                    meaning in (Meaning.IGNORED, Meaning.UNREVIEWED) or "#" in cells[duration]
+                )
+                if needs_a_length or not is_nothing(cells[duration]):
+                    end_s = round(start_s + parse_seconds(cells[duration], mark), 6)
+            if meaning is Meaning.SEIZURE and end_s != start_s:
+                seizure_span(start_s, end_s)
+            notes.append(Note(start_s, end_s, meaning, text, number))
+    return events_of(notes, settled=bool(labels))
 
 
 def _columns(names: Sequence[str]) -> list[int]:
-    """Those of the onset, the duration and the type, or none."""
+    """Those of the onset, the duration and the types, or none."""
     plain = [re.sub(r"[ _-]|[(\[]s(ec|econds)?[)\]]", "", name) for name in names]
-    kinds = [name for name in _TYPE_COLUMNS if name in plain]
-    found = kinds and {"onset", "duration"} <= set(plain)
-    return [plain.index(name) for name in ("onset", "duration", kinds[0])] if found else []
+    types = [name for name in _TYPE_COLUMNS if name in plain]
+    types = types or [name for name in _OTHER_TYPE_COLUMNS if name in plain]
+    found = types and {"onset", "duration"} <= set(plain)
+    return [plain.index(name) for name in ("onset", "duration", *types)] if found else []
 
 
 def alarm_events(

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from edge_runtime import InputError
 from edge_runtime.features import MAX_CHANNELS
-from ictalink_train.data.labels.events import Events, Kind, in_words
+from ictalink_train.data.labels.events import Events, in_words
+from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.labels.parsing.names import FileIndex, require_plain_name, stem_of
 from ictalink_train.data.labels.parsing.text import at_line, read_fields, read_lines
 from ictalink_train.data.labels.parsing.times import DAY_S, Timing, parse_moment
@@ -50,7 +51,7 @@ class _Entry:
             if self.open_start_s is None:
                 self.open_start_s = seconds
             else:
-                self.events.add(Kind.SEIZURE, self.open_start_s, seconds, line)
+                self.events.add(Meaning.SEIZURE, self.open_start_s, seconds, line)
                 self.open_start_s = None
 
     def check(self) -> None:
@@ -81,7 +82,7 @@ def read_summary(path: Path) -> list[ListedRecord]:
     records: dict[str, ListedRecord] = {}
     for entry in entries:
         name = stem_of(entry.file_name)
-        with at_line(path, entry.line):
+        with entry.events.at_line(path, entry.line):
             entry.check()
             if name.lower() in records:
                 raise ValueError(f"{entry.file_name} is listed twice")
@@ -132,7 +133,8 @@ def _parse(path: Path) -> tuple[float | None, list[_Entry]]:
                 require_plain_name(value)
                 entries.append(_Entry(value, number, tuple(channels[:MAX_CHANNELS])))
             elif entries:
-                entries[-1].take(key, value, number)
+                with entries[-1].events.at_line(path, number):
+                    entries[-1].take(key, value, number)
             elif key == "number of seizures in file":
                 raise ValueError("a seizure count comes before any File Name line")
     return rate_hz, entries

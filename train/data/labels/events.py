@@ -1,51 +1,54 @@
-"""What the words on an event mean, and a record's events of each kind."""
+"""What one source of labels says of one record."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from pathlib import Path
+from typing import Literal
 
+from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
+from ictalink_train.data.labels.meanings import Meaning
+from ictalink_train.data.labels.parsing.text import at_line
+
+Taken = Literal["seizure", "passed_over", "unclear"]
 
 
-class Kind(Enum):
-    SEIZURE = auto()
-    BACKGROUND = auto()
-    FALSE_ALARM = auto()
-    IGNORED = auto()
-    DOUBTFUL = auto()
+@dataclass
+class Events:
+    """`lines` has each event with its line in the label file, and `words` how each was taken.
 
+    With a `doubt` the record stays unlabelled. A `problem` is an error in the label file. A source
+    that never `speaks` of seizures, as a technician's notes may not, leaves the record to others.
+    """
 
-SEIZURE_WORD = r"(?:sz|seiz|seizures?|ictal)"
-_SORTS = (
-    "focal|generali[sz]ed|partial|simple|complex|absence|a?tonic|(myo)?clonic|to|bilateral|"
-    "(sub)?clinical|electro(graphic|clinical)?|epileptic|eeg|left|right|temporal|frontal"
-)
-# The first that fits counts. SzCORE's types are sz and sz_<kind>.
-_KINDS = {
-    r"ignored?( .*)?": Kind.IGNORED,
-    r"false ?(alarm|positive)": Kind.FALSE_ALARM,
-    rf"bckg|background|(no|not|not a|non) ?{SEIZURE_WORD}|{SEIZURE_WORD} free": Kind.BACKGROUND,
-    r"(pre|post|inter) ?ictal( .*)?": Kind.BACKGROUND,
-    r"(.* )?(\?|poss\w*|prob\w*|suspect\w*|maybe|button|detect\w*|alarm|warning)( .*)?": None,
-    rf"(({_SORTS}) )*{SEIZURE_WORD}( .*)?": Kind.SEIZURE,
-}
+    lines: dict[tuple[Meaning, Span], int] = field(default_factory=dict)
+    words: dict[str, Taken] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    doubt: str | None = None
+    problem: str | None = None
+    speaks: bool = True
 
+    def add(self, meaning: Meaning, start_s: float, end_s: float, line: int = 0) -> None:
+        """Raises ValueError with the cause."""
+        span = start_s, round(end_s, 6)
+        if meaning is Meaning.SEIZURE:
+            seizure_span(*span)
+        elif end_s < start_s:
+            raise ValueError("the event ends before it starts")
+        self.lines.setdefault((meaning, span), line)
 
-def words(text: str) -> str:
-    """In lower case, with one space around each word, number and question mark."""
-    return " ".join(re.findall(r"[^\W\d_]+|\d+|\?", text[:200].lower()))
+    @contextmanager
+    def at_line(self, path: Path | str, line: int) -> Iterator[None]:
+        """Keep the first ValueError as this record's problem, so that other records are read."""
+        try:
+            with at_line(path, line):
+                yield
+        except InputError as error:
+            self.problem = self.problem or str(error)
 
-
-def kind_of(text: str) -> Kind | None:
-    """Words that only mention a seizure are doubtful. Others have no kind."""
-    plain = words(text)
-    kind = next((kind for form, kind in _KINDS.items() if re.fullmatch(form, plain)), None)
-    return kind or (Kind.DOUBTFUL if re.search(rf"\b{SEIZURE_WORD}\b", plain) else None)
-
-
-def is_a_sort_of_seizure(text: str) -> bool:
-    return bool(re.fullmatch(rf"(({_SORTS}|gtcs?|fbtcs?|w?ias|spasms?|\d) )+", f"{words(text)} "))
+    def of(self, *meanings: Meaning) -> tuple[Span, ...]:
+        return tuple(sorted({span for own, span in self.lines if own in meanings}))
 
 
 def seizure_span(start_s: float, end_s: float) -> Span:
@@ -54,6 +57,14 @@ def seizure_span(start_s: float, end_s: float) -> Span:
         why = "it starts before its record" if start_s < 0 else "it must end after it starts"
         raise ValueError(f"a seizure cannot run from {start_s:g} to {end_s:g} s: {why}")
     return start_s, end_s
+
+
+def without(spans: Sequence[Span], holes: Sequence[Span]) -> tuple[Span, ...]:
+    parts = list(spans)
+    for start_s, end_s in holes if spans else ():
+        sides = (side for a, b in parts for side in ((a, min(b, start_s)), (max(a, end_s), b)))
+        parts = [(a, b) for a, b in sides if a < b]
+    return tuple(parts)
 
 
 def disagree(ours: Sequence[Span], theirs: Sequence[Span]) -> bool:
@@ -66,29 +77,3 @@ def disagree(ours: Sequence[Span], theirs: Sequence[Span]) -> bool:
 def in_words(seizures: Sequence[Span]) -> str:
     spans = ", ".join(f"{start_s:g}-{end_s:g}" for start_s, end_s in seizures[:10])
     return f"{len(seizures)} seizure(s) ({spans} s)" if seizures else "no seizure"
-
-
-@dataclass
-class Events:
-    """One record's events, each with its line. What is doubtful is ignored, with a warning."""
-
-    lines: dict[tuple[Kind, Span], int] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def add(self, kind: Kind, start_s: float, end_s: float, line: int = 0) -> None:
-        """Raises ValueError with the cause."""
-        span = start_s, round(end_s, 6)
-        if kind is Kind.SEIZURE:
-            seizure_span(*span)
-        elif end_s < start_s:
-            raise ValueError("the event ends before it starts")
-        if kind is Kind.DOUBTFUL:
-            kind = Kind.IGNORED
-            self.warnings.append(
-                f"the event at {start_s:g} s may or may not be a seizure, so it is not learnt "
-                "from, and is scored as background; call it sz or bckg"
-            )
-        self.lines.setdefault((kind, span), line)
-
-    def of(self, kind: Kind) -> tuple[Span, ...]:
-        return tuple(sorted(span for own, span in self.lines if own is kind))

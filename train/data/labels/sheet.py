@@ -1,134 +1,196 @@
-"""A plain spreadsheet of record, start and end, saved as CSV."""
+"""A spreadsheet of record, start and end, or the annotations that MNE or EDFbrowser export."""
 
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from edge_runtime.detection.alarm import Span
 from ictalink_train.data.cells import decimal_mark, require_one_reading, split
-from ictalink_train.data.labels.events import Events, Kind, is_a_sort_of_seizure, kind_of, words
+from ictalink_train.data.labels.columns import (
+    Wording,
+    choose_roles,
+    find_roles,
+    is_nothing,
+    unit_s,
+)
+from ictalink_train.data.labels.events import Events, seizure_span
+from ictalink_train.data.labels.meanings import Meaning, words
+from ictalink_train.data.labels.notes import (
+    POINT_S,
+    SEIZURE_MEANINGS,
+    Note,
+    events_of,
+    speak_of_seizures,
+)
 from ictalink_train.data.labels.parsing.names import FileIndex, narrowed
 from ictalink_train.data.labels.parsing.tables import Table
 from ictalink_train.data.labels.parsing.text import at_line, first_lines, line_error, read_lines
-from ictalink_train.data.labels.parsing.times import UNITS_S, Moment, Timing, parse_moment
+from ictalink_train.data.labels.parsing.times import Moment, Timing, parse_moment
+from ictalink_train.data.labels.parsing.workbook import WORKBOOK_SUFFIXES, read_workbook
 
-_ROLES = {
-    "record": r"(eeg |edf )?(record|recording|file|edf) ?(name|id|path)?",
-    "name": r"name",
-    "patient": r"(patient|subject|participant) ?(id|code)?",
-    "start": r"(start|onset|begin|from)(time)?",
-    "end": r"(end|stop|offset|to|until)(time)?",
-    "duration": r"duration|length",
-    "type": r"(event ?|trial )?type|label|event|kind|class",
-}
-_FILLERS = {"seizure", "sz", "time", "in", "of", "hh", "mm", "ss", "clock", "elapsed"}
-_SAMPLES = {"sample", "samples", "index"}
-_NOTHING = ("", "n a", "na", "nan", "null", "none", "no seizure", "no seizures")
-_NO_SEIZURE = r"0|no|false|none|normal|baseline|art[ei]facts?|noise|sleep|a?wake|movement|spikes?"
+_VERDICTS = (Meaning.BACKGROUND, Meaning.FALSE_ALARM, Meaning.IGNORED, Meaning.UNREVIEWED)
+_NO_SEIZURE = ("none", "no seizure", "no seizures")
 
 log = logging.getLogger("ictalink")
 
 
 @dataclass(frozen=True)
+class Surroundings:
+    """A sheet may be named after one of the `recordings`, and may name any of the `files`."""
+
+    recordings: FileIndex
+    files: FileIndex
+    timing_of: Callable[[Path], Timing]
+    seizure_labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class _Row:
-    """`end` is a duration if it `lasts`."""
+    """`end` is a duration if it `lasts`, and None for an instant."""
 
     line: int
     path: Path
-    kind: Kind
+    meaning: Meaning
+    text: str
     start: Moment
-    end: Moment
+    end: Moment | None
     lasts: bool
 
     def span(self, timing: Timing, by_clock: bool) -> Span:
         start_s = timing.place(self.start, by_clock=by_clock)
+        if self.end is None:
+            return start_s, start_s
         if self.lasts:
-            return start_s, start_s + Timing().place(self.end, by_clock=False)
+            return start_s, round(start_s + Timing().place(self.end, by_clock=False), 6)
         return start_s, timing.place(self.end, by_clock=by_clock)
 
 
 def is_sheet(path: Path, files: FileIndex) -> bool:
-    """One that is named after a recording needs no column of records."""
+    """Of a text file. One that is named after a recording needs no column of records."""
     lines = first_lines(path)
-    likely = re.search("start|onset|begin|from", " ".join(lines).lower())
-    return bool(likely and _find_table(lines, bool(_namesake(path, files))))
+    likely = re.search("start|onset|begin|from|time", " ".join(lines[:50]).lower())
+    return bool(likely and _find_table(lines, bool(files.namesake(path))))
+
+
+def read_sheets(path: Path, around: Surroundings, *, above: bool) -> Iterator["Sheet"]:
+    """The table of a text file, or each worksheet of a workbook that holds labels."""
+    is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
+    pages = read_workbook(path) if is_workbook else {"": read_lines(path)}
+    for title, lines in pages.items():
+        if table := _find_table(lines, bool(around.recordings.namesake(path))):
+            origin = f"{path} [{title}]" if len(pages) > 1 else str(path)
+            yield Sheet(path, origin, table, around, above=above)
 
 
 class Sheet:
-    """What one file says of the recordings among `files`.
+    """What one table says of each recording. An error in a row is its recording's alone.
 
     A sheet from `above` the data is also about other folders, so a name that is not found is
     passed over.
     """
 
-    def __init__(self, path: Path, files: FileIndex, *, above: bool = False) -> None:
+    def __init__(
+        self, path: Path, origin: str, table: Table, around: Surroundings, *, above: bool
+    ) -> None:
         self.events: dict[Path, Events] = defaultdict(Events)
         self.patients: dict[Path, str] = {}
-        self._path, self._files, self._above = path, files, above
+        self._path, self._origin, self._around, self._above = path, origin, around, above
         self._folders = {p.name.lower(): p.resolve() for p in path.parent.iterdir() if p.is_dir()}
-        table = _find_table(read_lines(path), bool(_namesake(path, files)))
-        if table is None:
-            raise line_error(path, 1, "there is no header with record, start and end")
+        self._found: dict[tuple[str, str], Path | None] = {}
+        self._absent: dict[str, int] = {}
+        self._reviewed: set[Path] = set()
         cells = (cell for line in table.lines for cell in split(line, table.delimiter))
-        if above and not any(files.named(re.split(r"[/\\]", cell)[-1]) for cell in cells):
+        if above and not any(around.files.named(re.split(r"[/\\]", cell)[-1]) for cell in cells):
             return
-        with at_line(path, table.first):
-            self._columns = _choose_columns(table.names)
+        with at_line(origin, table.first):
+            self._columns = choose_roles(table.names)
         self._header = {role: table.names[at] for role, at in self._columns.items()}
         self._to = "end" if "end" in self._columns else "duration"
-        rows = list(self._rows(table))
-        timings = {path: Timing.of(path) for path in {row.path for row in rows}}
-        by_clock = self._by_clock(rows, timings)
-        for row in rows:
-            with at_line(path, row.line):
-                start_s, end_s = row.span(timings[row.path], by_clock)
-                if row.kind is Kind.SEIZURE and 0 < end_s - start_s < 0.1:
-                    raise ValueError("the seizure lasts under 0.1 s; are the times in days?")
-                self.events[row.path].add(row.kind, start_s, end_s, row.line)
+        lines = dict(table.rows(self._columns["start"]))
+        self._wording = Wording(table.names, list(lines.values()), around.seizure_labels)
+        self._place(list(self._rows(lines, table)))
+        for name, line in list(self._absent.items())[:1]:
+            more = f", nor {len(self._absent) - 1} more" if len(self._absent) > 1 else ""
+            log.warning("%s, line %d: there is no recording %r%s.", origin, line, name[:60], more)
 
-    def _rows(self, table: Table) -> Iterator[_Row]:
-        rows = {
-            line: {role: "".join(cells[at : at + 1]) for role, at in self._columns.items()}
-            for line, cells in table.rows(self._path, self._columns["start"])
-        }
-        mark = decimal_mark(row[role] for row in rows.values() for role in ("start", self._to))
-        for line, row in rows.items():
-            with at_line(self._path, line):
-                if (path := self._recording(row, line)) is None:
+    def _rows(self, lines: dict[int, list[str]], table: Table) -> Iterator[_Row]:
+        timed = [self._columns[role] for role in ("start", self._to) if role in self._columns]
+        mark = decimal_mark({cells[at] for cells in lines.values() for at in timed})
+        for line, cells in lines.items():
+            row = defaultdict(str, {role: cells[at] for role, at in self._columns.items()})
+            with at_line(self._origin, line):
+                path = self._recording(row, line)
+            if path is None:
+                continue
+            self.patients |= {path: row["patient"]} if row["patient"] else {}
+            with self.events[path].at_line(self._origin, line):
+                table.require_fitting(cells)
+                has_times = not all(_is_no_time(row[role]) for role in ("start", self._to))
+                meaning, text = self._wording.read(cells, has_times=has_times)
+                self._reviewed |= {path} if meaning in _VERDICTS or not has_times else set()
+                if not (has_times or self._needs_times(meaning)):
                     continue
-                self.events.setdefault(path, Events())
-                self.patients |= {path: row["patient"]} if row.get("patient") else {}
-                if self._says_no_seizure(row):
-                    continue
-                times = {role: row[role] for role in ("start", self._to)}
                 if mark is None and table.delimiter == ";":  # There, a point may group thousands.
-                    for text in times.values():
-                        require_one_reading(text)
-                start, end = (parse_moment(t, mark, self._unit_s(r)) for r, t in times.items())
-                yield _Row(line, path, self._kind(row), start, end, self._to == "duration")
+                    for at in timed:
+                        require_one_reading(cells[at])
+                start = self._moment(row, "start", mark)
+                is_instant = text and _is_no_time(row[self._to])
+                end = None if is_instant else self._moment(row, self._to, mark)
+                yield _Row(line, path, meaning, text, start, end, self._to == "duration")
 
-    def _says_no_seizure(self, row: dict[str, str]) -> bool:
-        """A row without times does, unless it is a seizure's or a formula has failed."""
-        times = row["start"], row[self._to]
-        if any(words(text) not in _NOTHING or "#" in text for text in times):
-            return False
-        return words(row.get("type", "")) in _NOTHING or self._kind(row) is Kind.BACKGROUND
+    def _needs_times(self, meaning: Meaning) -> bool:
+        """Any other row without times says that its record has no seizure."""
+        is_odd = meaning is Meaning.UNKNOWN and not self._wording.is_free_text
+        return is_odd or meaning in (*SEIZURE_MEANINGS, Meaning.UNCLEAR)
+
+    def _moment(self, row: dict[str, str], role: str, mark: str | None) -> Moment:
+        return parse_moment(row[role], mark, unit_s(self._header.get(role, "")) or 1)
+
+    def _place(self, rows: Sequence[_Row]) -> None:
+        """Turn the rows' times into seconds, and each recording's rows into its events."""
+        clocked = {r.path for r in rows for m in (r.start, r.end) if m and m.clock_s is not None}
+        timings = defaultdict(Timing, {path: self._around.timing_of(path) for path in clocked})
+        by_clock = self._by_clock([row for row in rows if clocked], timings)
+        notes: dict[Path, list[Note]] = defaultdict(list)
+        for row in rows:
+            with self.events[row.path].at_line(self._origin, row.line):
+                span = row.span(timings[row.path], by_clock)
+                if row.meaning in SEIZURE_MEANINGS and (span[0] != span[1] or not row.text):
+                    seizure_span(*span)
+                    if span[1] - span[0] < POINT_S and not (row.lasts and row.text):
+                        raise ValueError("the seizure lasts under 0.1 s; are the times in days?")
+                notes[row.path].append(Note(*span, row.meaning, row.text, row.line))
+        settled, free = bool(self._around.seizure_labels), self._wording.is_free_text
+        for path, earlier in self.events.items():
+            if earlier.problem:
+                continue
+            events = self.events[path] = events_of(notes[path], settled=settled, strict=not free)
+            events.warnings += earlier.warnings
+            if free and path not in self._reviewed and not speak_of_seizures(notes[path]):
+                events.speaks = False
+                events.doubt = events.doubt or "it marks no seizure; if there is none, add bckg"
 
     def _recording(self, row: dict[str, str], line: int) -> Path | None:
-        if "record" not in row:
-            return _namesake(self._path, self._files)
-        *folders, name = re.split(r"[/\\]", row["record"])
-        if not name:
+        key = row["record"], row["patient"]
+        if "record" in self._columns and not re.split(r"[/\\]", row["record"])[-1]:
             if re.search(r"\d", row["start"] + row[self._to]):
                 raise ValueError("the row names no record")
             return None
-        hints = [text.lower() for text in (*folders, row.get("patient", "")) if text]
-        exact = self._files.named(name)
-        found = exact or ([] if self._above else self._files.nearly_named(name))
+        if key not in self._found:
+            self._found[key] = self._look_up(*key, line)
+        return self._found[key]
+
+    def _look_up(self, record: str, patient: str, line: int) -> Path | None:
+        if "record" not in self._columns:
+            return self._around.recordings.namesake(self._path)
+        *folders, name = re.split(r"[/\\]", record)
+        hints = [text.lower() for text in (*folders, patient) if text]
+        exact = self._around.files.named(name)
+        found = exact or ([] if self._above else self._around.files.nearly_named(name))
         for folder in filter(None, map(self._folders.get, hints)):
             found = [path for path in found if path.parent.resolve().is_relative_to(folder)]
         found = narrowed(found, lambda path: self._path.parent in path.parents)
@@ -137,24 +199,10 @@ class Sheet:
         if len(found) > 1:
             raise ValueError(f"{name} fits both {found[0]} and {found[1]}; add its folder")
         if not found and not self._above:
-            log.warning("%s, line %d: there is no recording %r.", self._path, line, name[:60])
+            self._absent.setdefault(name, line)
         if found and not exact:
             self.events[found[0]].warnings.append(f"{name} is taken to be {found[0].name}")
         return found[0] if found else None
-
-    def _kind(self, row: dict[str, str]) -> Kind:
-        text = row.get("type", "")
-        if kind := kind_of(text):
-            return kind
-        if re.fullmatch(_NO_SEIZURE, words(text)):
-            return Kind.BACKGROUND
-        said = words(text) in (*_NOTHING, "yes", "true") or "seizure" in self._header["type"]
-        if not (said or is_a_sort_of_seizure(text)):
-            raise ValueError(f"{text[:40]!r} may or may not be a seizure; write sz or bckg")
-        return Kind.SEIZURE
-
-    def _unit_s(self, role: str) -> float:
-        return _unit_s(self._header[role]) or 1
 
     def _by_clock(self, rows: Sequence[_Row], timings: dict[Path, Timing]) -> bool:
         """Whether 0:12:30 is a time of day: as the header says, or else as fits the recordings."""
@@ -173,7 +221,7 @@ class Sheet:
         for line in elapsed if len(elapsed) == len(clock) else ():
             if elapsed[line] != clock.get(line):
                 raise line_error(
-                    self._path,
+                    self._origin,
                     line,
                     "that may be a time of day or the time since the recording's start; "
                     "name the column `start (clock)` or `start (elapsed)`",
@@ -181,44 +229,15 @@ class Sheet:
         return len(clock) > len(elapsed)
 
 
-def _namesake(path: Path, files: FileIndex) -> Path | None:
-    stem = re.sub(r"(?i)[-_ .](labels?|seizures?|annotations?)$", "", path.stem)
-    found = (file for file in files.named(stem) if file != path and file.parent == path.parent)
-    return next(found, None)
+def _is_no_time(cell: str) -> bool:
+    """A formula that failed, as in #N/A, is an error."""
+    return "#" not in cell and (is_nothing(cell) or words(cell) in _NO_SEIZURE)
 
 
 def _find_table(lines: Sequence[str], has_namesake: bool) -> Table | None:
     def is_header(names: list[str]) -> bool:
-        roles = set(map(_role, names))
-        named = has_namesake or bool(roles & {"record", "name"})
-        return named and "start" in roles and bool(roles & {"end", "duration"})
+        roles = find_roles(names).keys()
+        named = has_namesake or "record" in roles
+        return named and "start" in roles and bool(roles & {"end", "duration", "type", "text"})
 
     return Table.find(lines, is_header)
-
-
-def _role(name: str) -> str | None:
-    aside = {*_FILLERS, *UNITS_S, *_SAMPLES}
-    plain = " ".join(word for word in words(name).split() if word not in aside)
-    return next((role for role, form in _ROLES.items() if re.fullmatch(form, plain)), None)
-
-
-def _unit_s(name: str) -> float | None:
-    return next((UNITS_S[word] for word in words(name).split() if word in UNITS_S), None)
-
-
-def _choose_columns(names: Sequence[str]) -> dict[str, int]:
-    """Raises ValueError with the cause. Of two columns for one time, that with a unit is taken."""
-    columns: dict[str, int] = {}
-    for role in _ROLES:
-        found = [at for at, name in enumerate(names) if _role(name) == role]
-        if role in ("start", "end") or (role == "duration" and "end" not in columns):
-            timed = [at for at in found if not _SAMPLES & set(words(names[at]).split())]
-            if found and not timed:
-                raise ValueError(f"the column {names[found[0]]} counts samples; write seconds")
-            found = [at for at in timed if _unit_s(names[at])] or timed
-            if len(found) > 1:
-                raise ValueError(f"two columns give the {role}; keep one, with a row a seizure")
-        columns |= {role: found[0]} if found else {}
-    if "name" in columns:
-        columns.setdefault("record", columns["name"])
-    return columns

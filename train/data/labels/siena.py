@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from edge_runtime import InputError
-from ictalink_train.data.labels.events import Events, Kind
+from ictalink_train.data.labels.events import Events
+from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.labels.parsing.names import FileIndex, require_plain_name, stem_of
 from ictalink_train.data.labels.parsing.text import at_line, line_error, read_fields
 from ictalink_train.data.labels.parsing.times import DAY_S, Moment, Timing, parse_moment
@@ -91,8 +92,10 @@ def read_list(path: Path, signals: list[Path]) -> list[ListedRecord]:
                     entry.events.warnings.append(f"{value} is taken to be {file.name}")
             elif entry is not None:
                 count = len(entry.times)
-                entry.take(key, value, number)
-                heading = heading if len(entry.times) == count else None
+                with entry.events.at_line(path, number):
+                    entry.take(key, value, number)
+                is_untimed = len(entry.times) == count and not entry.events.problem
+                heading = heading if is_untimed else None
             elif key.endswith(" time"):
                 raise ValueError("a time comes before any File name line")
     if heading:
@@ -104,15 +107,16 @@ def read_list(path: Path, signals: list[Path]) -> list[ListedRecord]:
 
 def _record(path: Path, entry: _Entry, patient: str, rate_hz: float | None) -> ListedRecord:
     if len(entry.times) % 2:
-        raise line_error(path, entry.times[-1][1], "the seizure has no end time")
+        with entry.events.at_line(path, entry.times.pop()[1]):
+            raise ValueError("the seizure has no end time")
     record = ListedRecord(entry.path.stem, patient, entry.path, None)
     record = replace(record, listed_rate_hz=rate_hz, listed_duration_s=entry.duration_s)
     timing = entry.timing()
     for (start, _), (end, line) in zip(entry.times[::2], entry.times[1::2], strict=True):
-        with at_line(path, line):
+        with entry.events.at_line(path, line):
             start_s, end_s = (timing.place(moment, by_clock=True) for moment in (start, end))
-            entry.events.add(Kind.SEIZURE, start_s, end_s, line)
-    return record.labelled(entry.events, path) if entry.times else record
+            entry.events.add(Meaning.SEIZURE, start_s, end_s, line)
+    return record.labelled(entry.events, path) if entry.times or entry.events.problem else record
 
 
 def _file(name: str, path: Path, signals: list[Path], patient: str) -> Path:

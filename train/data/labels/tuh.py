@@ -1,10 +1,12 @@
 """The TUH EEG Seizure Corpus: its file names, and the label files beside each recording."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from edge_runtime import InputError
-from ictalink_train.data.labels.events import Events, Kind, seizure_span
+from ictalink_train.data.labels.events import Events, seizure_span
+from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.labels.parsing.text import at_line, read_lines
 from ictalink_train.data.labels.parsing.times import parse_seconds
 from ictalink_train.data.records import ListedRecord
@@ -17,13 +19,13 @@ _SEIZURE = re.compile(r"seiz|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz")
 _LABEL = re.compile(r"[a-z]{4}")
 
 
-def tuh_record(path: Path) -> ListedRecord | None:
+def tuh_record(plain: ListedRecord) -> ListedRecord | None:
     """The record of a file with TUH's name or labels, or else None."""
-    name = TUH_NAME.fullmatch(path.stem)
-    record = ListedRecord(path.stem, name[1] if name else path.resolve().parent.name, path, None)
+    name = TUH_NAME.fullmatch(plain.path.stem)
+    record = replace(plain, patient=name[1]) if name else plain
     for suffix in _SUFFIXES if name else _SUFFIXES[:-1]:
-        if (labels := path.with_suffix(suffix)).exists():
-            return record.labelled(read_terms(labels), labels)
+        if (labels := plain.path.with_suffix(suffix)).exists():
+            return record.read_with(read_terms, labels)
     return record if name else None
 
 
@@ -52,4 +54,4 @@ def read_terms(path: Path) -> Events:
         if merged and start_s <= merged[-1][1]:
             start_s, end_s = merged[-1][0], max(end_s, merged.pop()[1])
         merged.append((start_s, end_s, number))
-    return Events({(Kind.SEIZURE, (start_s, end_s)): line for start_s, end_s, line in merged})
+    return Events({(Meaning.SEIZURE, (start_s, end_s)): line for start_s, end_s, line in merged})

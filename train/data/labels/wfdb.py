@@ -6,7 +6,8 @@ import struct
 from collections.abc import Iterator
 from pathlib import Path
 
-from ictalink_train.data.labels.events import Events, Kind
+from ictalink_train.data.labels.events import Events
+from ictalink_train.data.labels.meanings import Meaning
 
 SEIZURES_SUFFIX = ".seizures"
 
@@ -28,7 +29,7 @@ def read_seizures(path: Path) -> Events:
         raise ValueError("it does not hold pairs of a start and an end")
     events = Events()
     for (_, start_s), (_, end_s) in zip(edges[::2], edges[1::2], strict=True):
-        events.add(Kind.SEIZURE, start_s, end_s)
+        events.add(Meaning.SEIZURE, start_s, end_s)
     return events
 
 

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -22,7 +23,10 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Contents:
-    """`gaps` are in samples. `left_out` are the other signals, each with the reason."""
+    """`gaps` are in samples. `left_out` are the other signals, each with the reason.
+
+    `other_files` hold the samples, in a format that keeps them apart from the header.
+    """
 
     source: Source
     signal: SignalFormat
@@ -32,6 +36,16 @@ class Contents:
     gaps: tuple[tuple[int, int], ...] = ()
     left_out: tuple[tuple[str, str], ...] = ()
     warnings: tuple[str, ...] = ()
+    other_files: tuple[Path, ...] = ()
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """`at_s` counts from the first sample."""
+
+    at_s: float
+    duration_s: float
+    text: str
 
 
 def blocks(source: Source, columns: int, samples: int) -> Iterator[NDArray[Any]]:

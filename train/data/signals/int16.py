@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.features import SignalFormat
-from ictalink_train.data.signals.contents import Source
+from ictalink_train.data.signals.contents import Contents, Source, blocks
 
 _STEPS = 65532
 _MAX_LEVELS = 2**14
@@ -18,7 +18,7 @@ _ROUNDING_UV = 0.01
 
 
 @dataclass(frozen=True)
-class Narrowed:
+class _Narrowed:
     source: Source
     zeros: tuple[float, ...]
     steps: tuple[float, ...]
@@ -51,7 +51,7 @@ class ValueRanges:
 
     def narrow(
         self, source: Source, signal: SignalFormat
-    ) -> tuple[Narrowed, SignalFormat, list[str]]:
+    ) -> tuple[_Narrowed, SignalFormat, list[str]]:
         """The source in 16 bits, what those mean, and warnings of what was lost."""
         gains = np.array(signal.gain_uv)
         # A popped electrode must not cost the rest of its channel its resolution.
@@ -79,7 +79,15 @@ class ValueRanges:
             gain_uv=tuple((gains * steps).tolist()),
             offset_uv=tuple((gains * zeros + signal.offset_uv).tolist()),
         )
-        return Narrowed(source, tuple(zeros.tolist()), tuple(steps.tolist())), signal, warnings
+        return _Narrowed(source, tuple(zeros.tolist()), tuple(steps.tolist())), signal, warnings
+
+
+def in_16_bits(contents: Contents, ranges: ValueRanges | None = None) -> Contents:
+    """Without `ranges` it makes a pass through the file to find them."""
+    columns = len(contents.signal.channels)
+    ranges = ranges or ValueRanges(blocks(contents.source, columns, contents.samples), columns)
+    source, signal, losses = ranges.narrow(contents.source, contents.signal)
+    return replace(contents, source=source, signal=signal, warnings=(*contents.warnings, *losses))
 
 
 def _grid(levels: NDArray[Any], origin: float, tolerance: float) -> tuple[float, float] | None:

@@ -1,10 +1,12 @@
-"""A recording in EDF, BDF or CSV, read a few minutes at a time."""
+"""A recording in any format, read a few minutes at a time."""
 
 import datetime
 import functools
 import hashlib
 import logging
+import os
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,12 +23,16 @@ from edge_runtime.features.montage import (
     other_reference,
 )
 from edge_runtime.system.files import require_file, sha256_of
+from edge_runtime.wearing.acquisition.input_map import InputMap, read_map
+from ictalink_train.data.signals import vendors
 from ictalink_train.data.signals.contents import Contents
+from ictalink_train.data.signals.csv.columns import Column, Columns, named_by, names_an_electrode
 from ictalink_train.data.signals.csv.reader import read_csv
 from ictalink_train.data.signals.edf.header import is_edf
 from ictalink_train.data.signals.edf.reader import read_edf
 
-BINARY_SUFFIXES = (".edf", ".bdf")
+EDF_SUFFIXES = (".edf", ".bdf")
+BINARY_SUFFIXES = (*EDF_SUFFIXES, *vendors.SUFFIXES)
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 _BLOCK_VALUES = 2**21
@@ -115,7 +121,7 @@ class SignalFile(Contents):
             return flat
 
         edges = [0, *(edge for gap in self.gaps for edge in gap), self.samples]
-        stretches = map(self.part, edges[::2], edges[1::2])
+        stretches = map(replace(self, gaps=()).part, edges[::2], edges[1::2])
         # One lively channel settles it, and is read faster than all.
         return sum(count(s) for s in stretches if count(replace(s, indices=s.indices[:1])))
 
@@ -126,8 +132,7 @@ class SignalFile(Contents):
 
     def content_key(self) -> str:
         """Changes with any byte of the file, and with the part and the signals that are chosen."""
-        status = self.path.stat()
-        digest = _digest(self.path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        digest = " ".join(map(_digest, dict.fromkeys((self.path, *self.other_files))))
         return f"{digest} {self.first} {self.samples} {self.indices} {self.signal}"
 
 
@@ -140,27 +145,82 @@ def stand_ins(channels: Sequence[str], labels: Sequence[str]) -> dict[str, int]:
     return {channel: column for channel, column in found.items() if column is not None}
 
 
-def open_signal_file(path: Path, rate_hz: float | None = None) -> SignalFile:
-    """Check a file, and warn of what is odd about it. `rate_hz` is for CSV, which may have none."""
+def read_file_map(path: str | os.PathLike[str] | None) -> InputMap | None:
+    """The map of --map. It may have the keys of whichever amplifier the wearer's device uses."""
+    if path is None:
+        return None
+    try:
+        return read_map(Path(path), "csv")
+    except InputError:
+        for format in ("brainflow", "lsl"):
+            with suppress(InputError):
+                return read_map(Path(path), format)
+        raise
+
+
+def open_signal_file(
+    path: Path, rate_hz: float | None = None, inputs: InputMap | None = None
+) -> SignalFile:
+    """Check a file, and warn of what is odd about it.
+
+    `rate_hz` is for CSV, which may have none. `inputs` are for a file that names no electrode.
+    """
+    file = read_signal_file(path, rate_hz, inputs)
+    for warning in file.warnings:
+        log.warning("%s %s.", path, warning)
+    return file
+
+
+def read_signal_file(path: Path, rate_hz: float | None, inputs: InputMap | None) -> SignalFile:
+    """As `open_signal_file`, in silence."""
     require_file(path)
     try:
-        is_table = path.suffix.lower() in TEXT_SUFFIXES and not is_edf(path)
-        found = read_csv(path, rate_hz) if is_table else read_edf(path)
+        if path.suffix.lower() in TEXT_SUFFIXES and not is_edf(path):
+            found = read_csv(path, rate_hz, inputs)
+            inputs = None
+        elif path.suffix.lower() in vendors.SUFFIXES and not is_edf(path):
+            found = vendors.read_vendor_file(path)
+        else:
+            found = read_edf(path)
+        file = SignalFile(
+            path=path, indices=tuple(range(len(found.signal.channels))), **vars(found)
+        )
+        if inputs and not any(map(names_an_electrode, file.signal.channels)):
+            file = _named_by(inputs, file)
     except (ValueError, ArithmeticError) as error:
         raise InputError(
             f"{path} cannot be used: {error}.\nName another file, or export this one again."
         ) from error
-    if rate_hz and abs(rate_hz / found.signal.rate_hz - 1) > 0.001:
-        own = f"keeps the {found.signal.rate_hz:g} Hz of its header; --rate is for CSV files"
-        found = replace(found, warnings=(*found.warnings, own))
-    if {"B3", "C3", "D3"} <= {electrodes(label)[0] for label in found.signal.channels}:
-        banks = "numbers its electrodes by bank, so its C3 or F3 is not that of the 10-20 system"
-        found = replace(found, warnings=(*found.warnings, banks))
-    for warning in found.warnings:
-        log.warning("%s %s.", path, warning)
-    return SignalFile(path=path, indices=tuple(range(len(found.signal.channels))), **vars(found))
+    warnings = list(file.warnings)
+    if rate_hz and abs(rate_hz / file.signal.rate_hz - 1) > 0.001:
+        warnings += [f"keeps the {file.signal.rate_hz:g} Hz of its header; --rate is for CSV files"]
+    if {"B3", "C3", "D3"} <= {electrodes(label)[0] for label in file.signal.channels}:
+        warnings += [
+            "numbers its electrodes by bank, so its C3 or F3 is not that of the 10-20 system"
+        ]
+    return replace(file, warnings=tuple(warnings))
+
+
+def _named_by(inputs: InputMap, file: SignalFile) -> SignalFile:
+    """Such a file has units of its own, so of the map's scale only the sign counts."""
+    own = Columns(tuple(Column(*pair) for pair in enumerate(file.signal.channels)))
+    named = named_by(inputs, own, width=0)
+    indices, sign = tuple(column.at for column in named.channels), 1 if named.scale > 0 else -1
+    chosen = file.signal.select(indices)
+    signal = replace(
+        chosen,
+        channels=tuple(column.name for column in named.channels),
+        gain_uv=tuple(sign * gain for gain in chosen.gain_uv),
+        offset_uv=tuple(sign * offset for offset in chosen.offset_uv),
+    )
+    return replace(file, signal=signal, indices=indices, left_out=file.left_out + named.left_out)
+
+
+def _digest(path: Path) -> str:
+    status = path.stat()
+    return _digest_of_version(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
 @functools.cache
-def _digest(path: Path, *version: int) -> str:
+def _digest_of_version(path: Path, *version: int) -> str:
     return sha256_of(path)

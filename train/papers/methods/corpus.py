@@ -1,5 +1,6 @@
 """The recordings of an experiment, with the stage of every second. Reads headers, not samples."""
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -102,6 +103,8 @@ def open_corpus(
     records: Sequence[str] | None = None,
     channels: Sequence[str] | None = None,
     rate_hz: float | None = None,
+    map: str | os.PathLike[str] | None = None,
+    seizure_labels: Sequence[str] | None = None,
     montage: str | None = None,
     preictal_s: int = 0,
 ) -> Corpus:
@@ -114,7 +117,8 @@ def open_corpus(
             )
         sources = (_segment_source(segment, scratch) for segment in delhi.read_segments(path))
         return Corpus(tuple(sources), ("EEG",), None)
-    recordings, _ = open_records(Dataset.find(path, rate_hz), patient or "all", (), records or None)
+    dataset = Dataset.find(path, rate_hz, map, seizure_labels)
+    recordings, _ = open_records(dataset, patient or "all", (), records or None)
     if not channels and montage and _all_have(recordings, PRESETS[montage]):
         channels = [montage]
     names, pick = resolve_channels(channels, recordings)

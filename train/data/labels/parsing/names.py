@@ -8,12 +8,19 @@ from pathlib import Path
 
 from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, TEXT_SUFFIXES
 
+LABEL_WORDS = (
+    "(?:labels?|seizures?|sz|annot(?:ations?|ated)?|marks|markers|notes|events|corrected|"
+    "corrections|reviewed|edited|export(?:ed)?|edf|mne)"
+)
+
 
 class FileIndex:
     def __init__(self, paths: Iterable[Path]) -> None:
         self._exact: dict[str, list[Path]] = defaultdict(list)
         self._loose: dict[str, list[Path]] = defaultdict(list)
+        self._by_folder: dict[Path, list[Path]] = defaultdict(list)
         for path in paths:
+            self._by_folder[path.parent].append(path)
             self._exact[_folded(path.stem)].append(path)
             self._loose[_loosely(path.stem)].append(path)
 
@@ -27,6 +34,20 @@ class FileIndex:
         """Apart from leading zeros, the kind of dash, and an O for a zero."""
         found = self._loose.get(_loosely(stem_of(name)), [])
         return narrowed(found, lambda path: path.suffix.lower() in BINARY_SUFFIXES)
+
+    def namesake(self, labels: Path) -> Path | None:
+        """The recording beside a label file that has its name, or is the only one for `labels.csv`.
+
+        `detect` writes its alarms as events.tsv, and those must not pass for labels.
+        """
+        if labels.suffix.lower() == ".tsv" and "events" in labels.stem.lower():
+            return None
+        beside = [path for path in self._by_folder.get(labels.parent, []) if path != labels]
+        stem = re.sub(rf"(?i)(?:(?:^|[-_ .]){LABEL_WORDS})+$", "", labels.stem[:200])
+        if not stem and len(beside) == 1:
+            return beside[0]
+        names = (labels.stem, stem, f"{stem}_eeg", f"{stem}_ieeg", f"{stem}_raw")
+        return next((path for name in names for path in self.named(name) if path in beside), None)
 
 
 def stem_of(name: str) -> str:

@@ -3,10 +3,8 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from ictalink_train.data.cells import DELIMITERS, MAX_LINE, split
-from ictalink_train.data.labels.parsing.text import line_error
 
 _TITLE_LINES = _NOTE_LINES = 50
 
@@ -32,19 +30,26 @@ class Table:
                     return cls(lines, number, delimiter, names)
         return None
 
-    def rows(self, path: Path, timed: int) -> Iterator[tuple[int, list[str]]]:
-        """Each row's line and cells. Column `timed` holds a time."""
-        width = len(self.names)
+    def rows(self, timed: int) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line, and at least a cell for each column. Column `timed` holds a time."""
+        width, ends_in_words = len(self.names), re.match("descr|annot|note|comm", self.names[-1])
         for number, line in self._joined(timed):
             cells = split(line[:MAX_LINE], self.delimiter)
             if not any(cells) or not line.strip(f"-=_*+:`{DELIMITERS}"):
                 continue
             is_comment = cells[0].startswith("#") and (len(cells) < width or not any(cells[1:]))
-            if is_comment or _names(line[:MAX_LINE], self.delimiter) == self.names:
+            is_header = self.names[timed] in " ".join(line.lower().split())
+            if is_comment or (is_header and _names(line[:MAX_LINE], self.delimiter) == self.names):
                 continue
-            if any(cells[width:]):
-                raise line_error(path, number, f"the row has more than {width} columns")
-            yield number, cells
+            # MNE and EDFbrowser do not quote the words that end a row, whatever these hold.
+            if ends_in_words and any(cells[width:]) and cells[width - 1][:1].isalpha():
+                cells[width - 1 :] = [", ".join(filter(None, cells[width - 1 :]))]
+            yield number, cells + [""] * (width - len(cells))
+
+    def require_fitting(self, cells: Sequence[str]) -> None:
+        """Raises ValueError with the cause."""
+        if any(cells[len(self.names) :]):
+            raise ValueError(f"the row has more than {len(self.names)} columns")
 
     def _joined(self, timed: int) -> Iterator[tuple[int, str]]:
         at = self.first

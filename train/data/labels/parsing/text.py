@@ -11,6 +11,8 @@ from edge_runtime.system.files import require_file
 from edge_runtime.system.text import decode
 from ictalink_train.data.cells import MAX_LINE
 
+MAX_LINES = 100_000
+
 _MAX_BYTES = 16 * 2**20
 _INVISIBLE = dict.fromkeys(map(ord, "\0\xad\u200b\u200e\u200f\u2060"))
 
@@ -19,7 +21,13 @@ def read_lines(path: Path) -> list[str]:
     """Decode UTF-8, UTF-16 or Windows-1252, with any line ends."""
     if require_file(path) > _MAX_BYTES:
         raise InputError(f"{path} is over 16 MB, too large for a label file.\nCheck the file.")
-    lines = _plain(path.read_bytes())
+    data = path.read_bytes()
+    if (data.count(b"\n") or data.count(b"\r")) > MAX_LINES:
+        raise InputError(
+            f"{path} has over {MAX_LINES:,} lines, too many for a label file.\n"
+            "Give it a row for each event, or split it."
+        )
+    lines = _plain(data)
     for number, line in enumerate(lines, start=1):
         if len(line) > MAX_LINE:
             raise line_error(path, number, f"it has over {MAX_LINE:,} characters")
@@ -46,12 +54,12 @@ def read_fields(path: Path) -> Iterator[tuple[int, str, str]]:
         yield number, key, "".join(rest).strip(' \t:,;"')
 
 
-def line_error(path: Path, line: int, cause: str) -> InputError:
+def line_error(path: Path | str, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}.\nCorrect the line, or copy the file again.")
 
 
 @contextmanager
-def at_line(path: Path, line: int) -> Iterator[None]:
+def at_line(path: Path | str, line: int) -> Iterator[None]:
     """Turn a ValueError into an error that names this line."""
     try:
         yield

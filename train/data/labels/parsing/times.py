@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge_runtime import InputError
+from edge_runtime.wearing.acquisition.input_map import InputMap
 from ictalink_train.data.cells import parse_number
+from ictalink_train.data.signals import vendors
 from ictalink_train.data.signals.edf.annotations import record_starts
 from ictalink_train.data.signals.edf.header import MONTHS, read_header
 from ictalink_train.data.signals.edf.reader import start_of
+from ictalink_train.data.signals.signal_file import read_signal_file
 
 DAY_S = 86400
 UNITS_S = {"ms": 0.001, "msec": 0.001, "milliseconds": 0.001}
@@ -21,6 +24,7 @@ UNITS_S |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60)
 UNITS_S |= dict.fromkeys(("h", "hour", "hours"), 3600)
 
 _DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4}),?[ t](?=\d\d?[:.]\d\d)")
+_ISO = re.compile(r"(\d{4}-\d\d-\d\d)(?:[ t]([\d:.]+)(?:z|[+-]\d\d:?\d\d))?")
 _HOURS = re.compile(r"(\d{1,3})[:.]([0-5]?\d)[:.]([0-5]\d(?:[.,]\d{1,9})?) ?(?:([ap])\.?m\.?)?")
 _MINUTES = re.compile(r"(\d{1,4}):([0-5]\d)([.,]\d{1,9})? ?(?:([ap])\.?m\.?)?")
 
@@ -45,12 +49,29 @@ class Timing:
     @classmethod
     def of(cls, path: Path) -> "Timing":
         with suppress(InputError, ValueError):  # A bad file is explained when it is opened.
+            if path.suffix.lower() in vendors.SUFFIXES:
+                return cls._dated(vendors.start_of(path), vendors.duration_of(path))
             header = read_header(path)
             before_last_s = float(header.record_s * (header.records - 1))
             if header.discontinuous:
                 before_last_s = sum(filter(None, deque(record_starts(header), 1)))
             return cls(*start_of(header), before_last_s + float(header.record_s))
         return cls()
+
+    @classmethod
+    def of_table(cls, path: Path, rate_hz: float | None, inputs: InputMap | None) -> "Timing":
+        """Of samples in text, which costs a pass through the file."""
+        with suppress(InputError):
+            file = read_signal_file(path, rate_hz, inputs)
+            return cls._dated(file.start, file.duration_s)
+        return cls()
+
+    @classmethod
+    def _dated(cls, start: datetime.datetime | None, duration_s: float) -> "Timing":
+        if start is None:
+            return cls(None, None, duration_s)
+        midnight = datetime.datetime.combine(start.date(), datetime.time())
+        return cls((start - midnight).total_seconds(), start, duration_s)
 
     def holds(self, start_s: float, end_s: float) -> bool:
         # Labels in whole seconds may run a little past the last sample.
@@ -60,6 +81,8 @@ class Timing:
         """Seconds from the start. Raises ValueError with the cause."""
         if moment.clock_s is None or (moment.elapsed_s is not None and not by_clock):
             return moment.elapsed_s or 0
+        if (origin := self._stand_in_date(moment)) is not None:
+            return round((moment.dates[0] - origin).days * DAY_S + moment.clock_s, 6)
         if self.clock_s is None:
             raise ValueError("that is a time of day, and the recording's start time is unknown")
         after_s = moment.clock_s - self.clock_s
@@ -72,6 +95,14 @@ class Timing:
             raise ValueError("the recording passes that time twice; write seconds from its start")
         nearest_s = min(offsets_s, key=lambda at_s: max(-at_s, at_s - self.duration_s))
         return round(min(inside, default=nearest_s), 6)
+
+    def _stand_in_date(self, moment: Moment) -> datetime.date | None:
+        """MNE counts from 1970 where it knows no start, and from 1985 in an anonymised EDF file."""
+        for day in moment.dates[:1]:
+            is_unix = day.year == 1970 and not (self.start and self.start.year == 1970)
+            if day.month <= 3 and (is_unix or (day.year == 1985 and self.clock_s is None)):
+                return datetime.date(day.year, 1, 1)
+        return None
 
 
 def parse_seconds(text: str, mark: str | None = None, unit_s: float = 1) -> float:
@@ -88,6 +119,10 @@ def parse_moment(text: str, mark: str | None = None, unit_s: float = 1) -> Momen
     """Raises ValueError with the cause."""
     clock, dates = text.strip().lower(), tuple[datetime.date, ...]()
     clock = _with_a_numeric_date(clock)
+    if iso := _ISO.fullmatch(clock):  # Recordings have no time zone, and pandas omits a midnight.
+        clock = f"{iso[1]} {iso[2] or '0:00:00'}"
+    if is_elapsed := clock.startswith("+") and ":" in clock:
+        clock = clock[1:]
     if date := _DATE.match(clock):
         clock, dates = clock[date.end() :], _dates(*map(int, date.groups()))
     elapsed_s: float
@@ -101,6 +136,8 @@ def parse_moment(text: str, mark: str | None = None, unit_s: float = 1) -> Momen
         clock_s = 60 * elapsed_s
     else:
         return Moment(parse_seconds(text, mark, unit_s))
+    if is_elapsed:
+        return Moment(elapsed_s)
     if parts[4]:
         clock_s = clock_s % (DAY_S // 2) + (DAY_S // 2 if parts[4] == "p" else 0)
     return Moment(None if parts[4] or dates else elapsed_s, clock_s, dates)

@@ -1,36 +1,42 @@
-"""How a CSV file of samples is laid out: its dialect, its header and what each column holds."""
+"""How a CSV file of samples is laid out: its dialect and its header."""
 
+import datetime
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-from edge_runtime.features import MAX_CHANNELS
 from edge_runtime.features.montage import is_eeg
-from edge_runtime.system.text import decode, encoding_of, printable
+from edge_runtime.system.text import decode, encoding_of
+from edge_runtime.wearing.acquisition.input_map import InputMap
 from ictalink_train.data.cells import DELIMITERS, MAX_LINE, decimal_mark, is_number, split
+from ictalink_train.data.signals.csv.columns import (
+    CLOCK,
+    Column,
+    Columns,
+    classify,
+    is_clock,
+    named_by,
+)
+from ictalink_train.data.signals.csv.recorders import (
+    is_from_a_cyton,
+    recorder_names,
+    stated_rate_hz,
+)
 from ictalink_train.data.signals.units import microvolts_per
 
 _HEAD_LINES = 100
-_TIME = re.compile(r"(t|times?|time ?stamps?|elapsed( time)?|sec(ond)?s?)( (m?s|m?sec|seconds))?")
-_NO_SIGNAL = re.compile(
-    r"|#|n|i|id|idx|index|row|unnamed: 0|samples?( ?(index|number|no|nr))?|counter|epoch|"
-    r"labels?|class|outcome|target|y|seizures?|events?|markers?|trigger|status|annotations?"
-)
-
-
-@dataclass(frozen=True)
-class Column:
-    at: int
-    name: str
-    unit: str
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The samples follow line `header_lines`, in rows of `width` cells."""
+    """The samples follow line `header_lines`, in rows of `width` cells.
+
+    `rate_hz` is what the header states, or else the map.
+    """
 
     path: Path
     encoding: str
@@ -38,9 +44,10 @@ class Layout:
     mark: str | None
     header_lines: int
     width: int
-    channels: tuple[Column, ...]
-    time: Column | None
-    left_out: tuple[tuple[str, str], ...]
+    columns: Columns
+    rate_hz: float | None
+    states_its_rate: bool
+    start: datetime.datetime | None
 
     def open(self) -> TextIO:
         return self.path.open(encoding=self.encoding, errors="replace")
@@ -61,41 +68,100 @@ def is_blank(line: str) -> bool:
     )
 
 
-def holds_eeg(path: Path) -> bool:
-    """Whether a text file is a table of numbers under the names of EEG channels."""
+def holds_eeg(path: Path, inputs: InputMap | None = None) -> bool:
+    """Whether a text file is a table of samples that its names, its recorder or a map call EEG."""
     try:
         with path.open("rb") as file:
-            names = set(re.findall(r"[^\W_]+", decode(file.read(2**16))))
+            head = decode(file.read(2**16))
         # The first test is much faster, and most text files fail it.
-        likely = any(is_eeg(name) for name in names if name[0].isalpha())
-        return likely and any(is_eeg(column.name) for column in find_layout(path).channels)
+        names = (name for name in set(re.findall(r"[^\W_]+", head)) if name[0].isalpha())
+        likely = inputs or re.search(r"EXG|OpenBCI|\t\d{10}\b", head) or any(map(is_eeg, names))
+        if not likely:
+            return False
+        columns = find_layout(path, inputs).columns
     except (ValueError, OSError):
         return False
+    known = {*inputs.signal.channels} if inputs else set()
+    return any(
+        is_eeg(c.name) or c.name.startswith("EXG") or c.name in known for c in columns.channels
+    )
 
 
-def find_layout(path: Path) -> Layout:
-    """Raises ValueError with the cause."""
+def find_layout(path: Path, inputs: InputMap | None = None) -> Layout:
+    """`inputs` name the columns of a file that names no electrode. Raises ValueError."""
     with path.open("rb") as binary:
         encoding = encoding_of(binary.read(2**16), whole=False)
     with path.open(encoding=encoding, errors="replace") as file:
         lines = list(islice(lines_of(file), _HEAD_LINES))
     # The second round takes a file of one column, whose commas are decimal ones.
     for least, delimiter in [*((2, delimiter) for delimiter in DELIMITERS), (1, "\t")]:
-        rows = {n: split(line, delimiter) for n, line in enumerate(lines, 1) if not is_blank(line)}
-        counts = {n: sum(map(is_number, cells)) for n, cells in rows.items()}
-        numeric = {n for n, cells in rows.items() if 2 * counts[n] >= _filled(cells) > 0}
-        for first in sorted(numeric):
-            below = [n for n in rows if n >= first]
-            if not numeric.issuperset(below[:3]) or 2 * len(numeric & set(below)) <= len(below):
-                continue
-            samples = [rows[n] for n in below if n in numeric]
-            names, units = _header(lines[: first - 1], delimiter)
-            if _filled(names) >= least and _length(samples[0]) <= len(names) <= len(samples[0]) + 1:
-                mark = _mark([cell for cells in samples for cell in cells])
-                columns = _columns(names, units, samples)
-                return Layout(path, encoding, delimiter, mark, first - 1, len(names), *columns)
-            break
-    raise ValueError("it has no line of channel names above columns of numbers")
+        first, samples = _samples(lines, delimiter)
+        preamble = lines[: first - 1]
+        if not samples or not (found := _columns(preamble, samples, delimiter, least, inputs)):
+            continue
+        columns, width = found
+        stated_hz = rate_hz = stated_rate_hz(preamble)
+        if inputs and not columns.name_electrodes:
+            columns = named_by(inputs, columns, width, invert=is_from_a_cyton(preamble, samples[0]))
+            rate_hz = stated_hz or inputs.rate_hz
+        mark = _mark([cell for cells in samples for cell in cells if not is_clock(cell)])
+        dialect = encoding, delimiter, mark, first - 1, width
+        return Layout(path, *dialect, columns, rate_hz, bool(stated_hz), _start(samples[0]))
+    raise ValueError(
+        "it has no line of channel names above columns of numbers; "
+        "if it has none, name each of its columns with --map"
+    )
+
+
+def _samples(lines: Sequence[str], delimiter: str) -> tuple[int, list[list[str]]]:
+    """The line on which rows of numbers begin, and those rows."""
+    rows = {n: split(line, delimiter) for n, line in enumerate(lines, 1) if not is_blank(line)}
+    counts = {n: sum(map(_is_value, cells)) for n, cells in rows.items()}
+    numeric = {n for n, cells in rows.items() if 2 * counts[n] >= _filled(cells) > 0}
+    for first in sorted(numeric):
+        below = [n for n in rows if n >= first]
+        is_numbering = rows[first] == [str(n) for n in range(max(len(rows[first]), 2))]
+        mostly = 2 * len(numeric & set(below)) > len(below)
+        if numeric.issuperset(below[:3]) and mostly and not (is_numbering and first == 1):
+            return first, [rows[n] for n in below if n in numeric]
+    return 0, []
+
+
+def _is_value(cell: str) -> bool:
+    """A missing sample counts too, so that a first row of them is not taken for the header."""
+    missing = ("nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf")
+    return is_number(cell) or is_clock(cell) or cell.lower() in missing
+
+
+def _columns(
+    preamble: Sequence[str],
+    samples: Sequence[Sequence[str]],
+    delimiter: str,
+    least: int,
+    inputs: InputMap | None,
+) -> tuple[Columns, int] | None:
+    """With the width of a row. They are named by the recorder, a header or else the map."""
+    row = samples[0]
+    names, units = _header(preamble, delimiter)
+    if known := recorder_names(
+        preamble, row[: _length(row)], len(inputs.inputs) if inputs else None
+    ):
+        names, units = known, []
+    if _filled(names) >= least and _length(row) <= len(names) <= len(row) + 1:
+        return classify(names, units, samples), len(names)
+    if inputs and _length(row) == len(inputs.inputs) >= least:
+        clocks = (Column(at, "time", CLOCK) for at, cell in enumerate(row) if is_clock(cell))
+        return Columns((), next(clocks, None)), len(inputs.inputs)
+    return None
+
+
+def _start(row: Sequence[str]) -> datetime.datetime | None:
+    for cell in filter(is_clock, row):
+        with suppress(ValueError):
+            if dated := re.match(r"(\d{4}-\d\d-\d\d.\d\d:\d\d:\d\d)(\.\d+)?", cell):
+                fraction = datetime.timedelta(seconds=float(dated[2] or 0))
+                return datetime.datetime.fromisoformat(dated[1]) + fraction
+    return None
 
 
 def _filled(cells: Sequence[str]) -> int:
@@ -124,39 +190,3 @@ def _mark(cells: Sequence[str]) -> str | None:
     if mark := decimal_mark(cells):
         return mark
     return "," if 2 * sum("," in cell for cell in cells) > len(cells) else None
-
-
-def _columns(
-    names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]
-) -> tuple[tuple[Column, ...], Column | None, tuple[tuple[str, str], ...]]:
-    channels, times, left_out = list[Column](), [], []
-    for at, text in enumerate(names):
-        column = _column(at, printable(text), "".join(units[at : at + 1]))
-        numbers = all(is_number("".join(cells[at : at + 1])) for cells in rows[:3])
-        word = column.name.lower().replace("_", " ")
-        if time := _TIME.fullmatch(word):
-            unit = column.unit or time[5] or ("s" if word.startswith("sec") else "")
-            times += [Column(at, column.name, unit.lower())] if numbers else []
-        elif _NO_SIGNAL.fullmatch(word) or not (numbers or is_eeg(column.name)):
-            left_out += [(column.name, "is not a signal")] if word else []
-        elif not any("".join(cells[at : at + 1]) for cells in rows):
-            left_out.append((column.name, "is empty"))
-        elif column.unit and microvolts_per(column.unit) is None:
-            left_out.append((column.name, f"is in {column.unit}, not a voltage"))
-        elif len(channels) == MAX_CHANNELS:
-            left_out.append((column.name, f"is beyond the limit of {MAX_CHANNELS} channels"))
-        else:
-            channels.append(column)
-    if not channels:
-        raise ValueError("none of its columns is a voltage")
-    return tuple(channels), times[0] if times else None, tuple(left_out)
-
-
-def _column(at: int, text: str, unit: str) -> Column:
-    """A unit may follow the name, as in Cz (uV), Cz [mV] or Cz_uV."""
-    if bracketed := re.fullmatch(r"(.+?) ?[(\[](?:in )?([^()\[\]]{1,12})[)\]]", text[:200]):
-        if microvolts_per(bracketed[2]) or not is_eeg(bracketed[1]):
-            return Column(at, bracketed[1], bracketed[2])
-    elif (joined := re.fullmatch(r"(.+)[ _/](\w{1,10})", text[:200])) and microvolts_per(joined[2]):
-        return Column(at, joined[1], joined[2])
-    return Column(at, text[:200], printable(unit).strip("()[]"))

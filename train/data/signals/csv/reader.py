@@ -1,119 +1,146 @@
 """A CSV file of samples: one row an instant, and one column a channel."""
 
 import math
+import os
 from collections.abc import Iterator
+from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_runtime import InputError
 from edge_runtime.features import MAX_RATE_HZ, MIN_RATE_HZ, SignalFormat
 from edge_runtime.features.montage import is_eeg
+from edge_runtime.wearing.acquisition.input_map import InputMap
 from ictalink_train.data.cells import split
+from ictalink_train.data.signals.amplitudes import with_amplitudes_checked
 from ictalink_train.data.signals.contents import Contents, check_duration
 from ictalink_train.data.signals.csv.layout import Layout, find_layout, is_blank, lines_of
-from ictalink_train.data.signals.csv.rows import Rows, parse_rows
-from ictalink_train.data.signals.int16 import ValueRanges
+from ictalink_train.data.signals.csv.parsed import ParsedCopy
+from ictalink_train.data.signals.csv.rows import Rows, Values, parse_rows, read_chunk
+from ictalink_train.data.signals.csv.timeline import Stamps, Timeline, follow
+from ictalink_train.data.signals.gaps import with_gaps
+from ictalink_train.data.signals.int16 import ValueRanges, in_16_bits
 from ictalink_train.data.signals.units import assumed_unit, microvolts_per
 
-_CHUNK_VALUES = 2**16
-_PER_SECOND = {"s": 1, "sec": 1, "seconds": 1, "ms": 1000, "msec": 1000}
 
-
-def read_csv(path: Path, rate_hz: float | None) -> Contents:
+def read_csv(path: Path, rate_hz: float | None, inputs: InputMap | None = None) -> Contents:
     """Check every row. Raises ValueError, with the cause, for a file that cannot be used."""
-    layout = find_layout(path)
-    if rate_hz is None and layout.time is None:
-        raise _no_rate(path, "has no time column")
-    scan = _Scan(layout)
-    ranges = ValueRanges(scan.blocks(), len(layout.channels))
-    rate_hz = scan.rate_hz(rate_hz)
+    layout = find_layout(path, inputs)
+    channels, time = layout.columns.channels, layout.columns.time
+    expected_hz = _expected_hz(layout, rate_hz)
+    with closing(Stamps()) as stamps:
+        scan = _Scan(layout, stamps)
+        ranges = ValueRanges(scan.blocks(), len(channels))
+        timeline = follow(stamps, time.unit if time else None, expected_hz)
+    check_duration(min(scan.starts[-1] / MIN_RATE_HZ, 1))
+    rate_hz, doubts = _settle_rate(layout, timeline, expected_hz)
     check_duration(scan.starts[-1] / rate_hz)
 
-    bare = [not column.unit for column in layout.channels]
-    eeg = [not column.unit and is_eeg(column.name) for column in layout.channels]
-    spans = (ranges.high - ranges.low)[eeg if any(eeg) else bare]
+    bare = [not column.unit for column in channels]
+    eeg = [not column.unit and is_eeg(column.name) for column in channels]
+    spans = (ranges.high - ranges.low)[eeg if any(eeg) else bare] * abs(layout.columns.scale)
     assumed, guesses = assumed_unit(max(spans, default=math.inf))
-    gains = tuple(microvolts_per(column.unit) or assumed for column in layout.channels)
-    names = tuple(column.name for column in layout.channels)
-    rows = Rows(layout, scan.chunk_lines, tuple(scan.places), tuple(scan.starts))
-    source, signal, losses = ranges.narrow(
-        rows, SignalFormat(names, rate_hz, gains, (0.0,) * len(names))
+    units_uv = [microvolts_per(column.unit) or assumed for column in channels]
+    gains = tuple(unit_uv * layout.columns.scale for unit_uv in units_uv)
+    contents = Contents(
+        source=Rows(layout, tuple(scan.places), tuple(scan.starts), scan.copy),
+        signal=SignalFormat(tuple(c.name for c in channels), rate_hz, gains, (0.0,) * len(gains)),
+        samples=scan.starts[-1],
+        start=layout.start,
+        left_out=layout.columns.left_out,
+        warnings=(*scan.warnings, *doubts, *guesses),
     )
-    warnings = (*scan.warnings, *guesses, *losses)
-    return Contents(source, signal, scan.starts[-1], left_out=layout.left_out, warnings=warnings)
+    contents = in_16_bits(with_amplitudes_checked(contents, units_uv), ranges)
+    return with_gaps(contents, timeline.losses(rate_hz))
 
 
 class _Scan:
-    """One pass, which notes where each chunk lies and how the time column runs."""
+    """One pass, which notes where each chunk lies, and keeps its numbers, times and counts."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.chunk_lines = max(_CHUNK_VALUES // layout.width, 16)
+    def __init__(self, layout: Layout, stamps: Stamps) -> None:
         self.places: list[int] = []
         self.starts = [0]
         self.warnings: list[str] = []
-        self._layout = layout
-        self._times = np.empty(0)  # The first and the latest.
-        self._steps = math.inf, -math.inf
+        self.copy = ParsedCopy(len(layout.columns.channels))
+        self._layout, self._stamps = layout, stamps
 
-    def blocks(self) -> Iterator[NDArray[np.float64]]:
+    def blocks(self) -> Iterator[Values]:
         layout, number = self._layout, self._layout.header_lines + 1
-        columns = [*layout.channels, *([layout.time] if layout.time else [])]
+        channels, time, counter = (
+            getattr(layout.columns, n) for n in ("channels", "time", "counter")
+        )
+        columns = [*channels, *filter(None, (time, counter))]
         with layout.open() as file:
             list(islice(lines_of(file), layout.header_lines))
             place = file.tell()
-            while lines := list(islice(lines_of(file), self.chunk_lines)):
-                if self._is_cut(lines[-1]):
+            while lines := read_chunk(file):
+                following = file.tell()
+                if not file.read(1) and self._is_cut(lines[-1]):
                     self.warnings.append("has its last row cut short, which is left out")
                     lines.pop()
+                file.seek(following)
                 if len(values := parse_rows(layout, lines, columns, number)):
                     self.places.append(place)
                     self.starts.append(self.starts[-1] + len(values))
-                    if layout.time:
-                        self._follow(values[:, -1])
-                    yield values[:, : len(layout.channels)]
-                place, number = file.tell(), number + len(lines)
+                    if time or counter:
+                        counts = values[:, -1] if counter else np.zeros(len(values))
+                        self._stamps.append(values[:, len(channels)], counts)
+                    self.copy.append(values[:, : len(channels)])
+                    yield values[:, : len(channels)]
+                place, number = following, number + len(lines)
 
-    def rate_hz(self, given_hz: float | None) -> float:
-        """The rate that is given, checked against the time column; or else that column's."""
-        path, time = self._layout.path, self._layout.time
-        if time is None or self.starts[-1] < 2:
-            return given_hz or MIN_RATE_HZ
-        step = float(self._times[-1] - self._times[0]) / (self.starts[-1] - 1)
-        even = step > 0 and 0.45 * step < self._steps[0] <= self._steps[1] < 1.55 * step
-        # Without a unit, a step of 1 may be a row number, and one of over 1/16 is in milliseconds.
-        guess = None if step == 1 else 1000 if step > 1 / MIN_RATE_HZ else 1
-        per_second = _PER_SECOND.get(time.unit) if time.unit else guess
-        own_hz = per_second / step if per_second and step > 0 else None
-        if given_hz is None:
-            if not (own_hz and even and MIN_RATE_HZ <= own_hz <= MAX_RATE_HZ):
-                raise _no_rate(path, f"has no even steps in s or ms in its column {time.name}")
-            near = abs(round(own_hz) / own_hz - 1) * self.starts[-1] < 0.5
-            return float(round(own_hz)) if near else own_hz
-        if own_hz and abs(own_hz / given_hz - 1) > 0.01 and even:
-            raise InputError(
-                f"{path} has {own_hz:.5g} Hz by its column {time.name}, not {given_hz:g}.\n"
-                "Correct --rate, or leave it out."
-            )
-        if not even:
-            self.warnings.append(
-                f"has uneven steps in its column {time.name}; its rows are read as an unbroken "
-                f"{given_hz:g} Hz"
-            )
-        return given_hz
+    def _is_cut(self, last_line: str) -> bool:
+        """A recorder that was stopped leaves a last line without an end, and with cells missing."""
+        layout = self._layout
+        with layout.path.open("rb") as file:
+            file.seek(-min(4, layout.path.stat().st_size), os.SEEK_END)
+            if file.read().rstrip(b"\0").endswith((b"\n", b"\r")) or is_blank(last_line):
+                return False
+        needed = (*layout.columns.channels, layout.columns.time, layout.columns.counter)
+        cells, last = split(last_line, layout.delimiter), max(c.at for c in needed if c)
+        ends_in_a_time = (
+            layout.columns.time is not None and layout.columns.time.at >= len(cells) - 1
+        )
+        is_short = ends_in_a_time and len(cells) < layout.width
+        return is_short or "".join(cells[last : last + 1]) in ("", "-")
 
-    def _is_cut(self, line: str) -> bool:
-        if line.endswith("\n") or is_blank(line):
-            return False
-        cells, last = split(line, self._layout.delimiter), self._layout.channels[-1].at
-        return "".join(cells[last : last + 1]) in ("", "-")
 
-    def _follow(self, times: NDArray[np.float64]) -> None:
-        steps = np.diff(np.append(self._times[-1:], times))
-        self._steps = steps.min(initial=self._steps[0]), steps.max(initial=self._steps[1])
-        self._times = np.append(self._times, times)[[0, -1]]
+def _expected_hz(layout: Layout, given_hz: float | None) -> float | None:
+    """That of --rate, of the file's own words or of the map, which must agree."""
+    if given_hz and layout.rate_hz and abs(layout.rate_hz / given_hz - 1) > 0.01:
+        raise InputError(
+            f"{layout.path} has {layout.rate_hz:g} Hz by its header or the map, not {given_hz:g}.\n"
+            "Correct --rate, or leave it out."
+        )
+    expected_hz = given_hz or layout.rate_hz
+    if expected_hz is None and layout.columns.time is None:
+        raise _no_rate(layout.path, "has no time column")
+    if expected_hz and not MIN_RATE_HZ <= expected_hz <= MAX_RATE_HZ:
+        raise ValueError(f"it has {expected_hz:g} Hz, outside {MIN_RATE_HZ} to {MAX_RATE_HZ}")
+    return expected_hz
+
+
+def _settle_rate(
+    layout: Layout, timeline: Timeline, expected_hz: float | None
+) -> tuple[float, list[str]]:
+    """The rate that is expected, checked against the time column; or else that column's."""
+    name = layout.columns.time.name if layout.columns.time else None
+    doubts = [f"has a time in its column {name} that jumps back"] * timeline.runs_backwards
+    if expected_hz is None:
+        if (own_hz := timeline.nominal_hz()) is None:
+            raise _no_rate(layout.path, f"has no steps that give a rate in its column {name}")
+        return own_hz, doubts
+    if name is None or timeline.agrees_with(expected_hz):
+        return expected_hz, doubts
+    if timeline.rate_hz is None:
+        unbroken = f"its rows are read as an unbroken {expected_hz:g} Hz"
+        return expected_hz, [f"has no steps that give a rate in its column {name}; {unbroken}"]
+    cause = f"has {timeline.rate_hz:.5g} Hz by its column {name}, not {expected_hz:g}"
+    if layout.states_its_rate:
+        return expected_hz, [f"{cause}; the rate in its header is used"]
+    raise InputError(f"{layout.path} {cause}.\nCorrect --rate or the map, or leave it out.")
 
 
 def _no_rate(path: Path, cause: str) -> InputError:

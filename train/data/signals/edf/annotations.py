@@ -2,24 +2,17 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from edge_runtime.system.text import decode, printable
+from ictalink_train.data.signals.contents import Annotation
 from ictalink_train.data.signals.edf.header import Header
 
 MAX_TEXT_BYTES = 2**24
 
 _TIME = rb"\d{1,12}(?:\.\d*)?"
 _LIST = re.compile(rb"([+-]%s)(?:\x15(%s)?)?\x14(.*)" % (_TIME, _TIME), re.S)
-
-
-@dataclass(frozen=True)
-class Annotation:
-    """`at_s` counts from the first sample."""
-
-    at_s: float
-    duration_s: float
-    text: str
+# Nihon Kohden's export leaves out the NUL that ends a list, so the next one follows at once.
+_UNENDED = re.compile(rb"(?<=\x14)(?=[+-]%s(?:\x15(?:%s)?)?\x14[^\x14\0])" % (_TIME, _TIME))
 
 
 def record_starts(header: Header) -> Iterator[float | None]:
@@ -33,7 +26,8 @@ def read_annotations(header: Header) -> Iterator[Annotation]:
     """Raises ValueError at text that has no time, since it might tell of a seizure."""
     first_s = next(record_starts(header), None) or 0
     for number, text in enumerate(_texts(header), start=1):
-        for item in filter(bytes.strip, text.split(b"\0")):
+        ended = _UNENDED.sub(b"\0", text) if re.match(rb"[^\x14]*\x14\x14[+-]", text) else text
+        for item in filter(bytes.strip, ended.split(b"\0")):
             if (match := _LIST.match(item)) is None:
                 raise ValueError(f"the annotations of its data record {number} are damaged")
             for words in filter(None, match[3].split(b"\x14")):

@@ -17,6 +17,9 @@ from edge_runtime import InputError
 from edge_runtime.system.files import require_file
 from edge_runtime.system.text import decode, printable
 
+SIMULATOR_CODE = "Ictalink-simulator"
+"""The mark in a simulated file's header, so that a copy stays known as simulated."""
+
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _AGAIN = "Copy or download it again."
@@ -49,7 +52,7 @@ class Header:
     record_s: Fraction
     record_bytes: int
     discontinuous: bool
-    recording: str
+    simulated: bool
     date: datetime.date | None
     clock_s: int | None
     warnings: tuple[str, ...]
@@ -60,7 +63,7 @@ class Header:
 
 def is_edf(path: Path) -> bool:
     with path.open("rb") as file:
-        return _width(file.read(8)) is not None
+        return _width(file.read(256)) is not None
 
 
 def read_header(path: Path) -> Header:
@@ -68,7 +71,9 @@ def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         head = file.read(256)
         if (width := _width(head)) is None:
-            raise InputError(f"{path} is not an EDF file.\nName a file in EDF, BDF or CSV format.")
+            raise InputError(
+                f"{path} is not an EDF file.\nName a recording, such as an EDF or CSV file."
+            )
         try:
             signals = _signals(file, _count(head[252:256], "number of signals"))
             record_bytes = width * sum(signal.samples for signal in signals)
@@ -90,7 +95,7 @@ def read_header(path: Path) -> Header:
         record_s=Fraction(str(record_s)),
         record_bytes=record_bytes,
         discontinuous=head[195:197].upper() == b"+D",
-        recording=recording,
+        simulated=SIMULATOR_CODE.encode() in head[8:168],
         date=date,
         clock_s=clock_s if date or clock_s else None,  # Midnight of no date is a blank.
         warnings=warnings,
@@ -100,7 +105,12 @@ def read_header(path: Path) -> Header:
 def _width(head: bytes) -> int | None:
     if head[1:8] == b"BIOSEMI":
         return 3
-    return 2 if len(head) >= 8 and head[:8].strip(b" \0") == b"0" else None
+    if len(head) >= 8 and head[:8].strip(b" \0") == b"0":
+        return 2
+    # Some recorders put a date or a stray byte in place of the version. The header's length tells.
+    if _number(head[184:192]) == 256 * (_number(head[252:256]) + 1) > 256:
+        return 3 if head[192:197].upper().startswith((b"24BIT", b"BDF+")) else 2
+    return None
 
 
 def _signals(file: BinaryIO, count: int) -> tuple[Signal, ...]:

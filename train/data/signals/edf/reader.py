@@ -9,16 +9,15 @@ from pathlib import Path
 
 from edge_runtime.features import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SignalFormat
 from edge_runtime.features.montage import is_eeg
-from ictalink_train.data.signals.contents import Contents, Source, blocks, check_duration
+from ictalink_train.data.signals.amplitudes import with_amplitudes_checked
+from ictalink_train.data.signals.contents import Contents, check_duration
 from ictalink_train.data.signals.edf.annotations import record_starts
 from ictalink_train.data.signals.edf.data_records import DataRecords
-from ictalink_train.data.signals.edf.gaps import place_in_time
+from ictalink_train.data.signals.edf.gaps import find_losses
 from ictalink_train.data.signals.edf.header import Header, Signal, read_header
-from ictalink_train.data.signals.int16 import ValueRanges
+from ictalink_train.data.signals.gaps import with_gaps
+from ictalink_train.data.signals.int16 import in_16_bits
 from ictalink_train.data.signals.units import assumed_unit, microvolts_per
-
-SIMULATOR_CODE = "Ictalink-simulator"
-"""The equipment code in a simulated file's header, so that a copy stays known as simulated."""
 
 _MAX_RATIO = 16
 
@@ -27,30 +26,22 @@ def read_edf(path: Path) -> Contents:
     """Raises ValueError, with the cause, for a sound file that cannot be used."""
     header = read_header(path)
     kept, per_record, left_out = _choose(header)
-    signal, warnings = _calibrate(kept, float(per_record / header.record_s))
-    samples, gaps = header.records * per_record, tuple[tuple[int, int], ...]()
-    check_duration(samples / signal.rate_hz)
-    source: Source = DataRecords(header, kept, per_record)
+    signal, units_uv, warnings = _calibrate(kept, float(per_record / header.record_s))
+    check_duration(header.records * per_record / signal.rate_hz)
     if other := [s.label for s in kept if s.samples != per_record]:
         warnings.append(f"has {', '.join(other)} at another rate, read at {signal.rate_hz:g} Hz")
-    if header.width > 2:
-        ranges = ValueRanges(blocks(source, len(kept), samples), len(kept))
-        source, signal, losses = ranges.narrow(source, signal)
-        warnings += losses
-    if header.discontinuous and (timed := place_in_time(source, header, per_record)).gaps:
-        source, samples, gaps = timed, timed.samples, timed.gaps
-        lost_s = sum(end - first for first, end in gaps) / signal.rate_hz
-        warnings.append(
-            f"has {len(gaps)} gap(s) without signal, {lost_s:g} s in all, the first at "
-            f"{gaps[0][0] / signal.rate_hz:g} s"
-        )
-    return Contents(
-        *(source, signal, samples, start_of(header)[1]),
-        simulated=SIMULATOR_CODE in header.recording,
-        gaps=gaps,
+    contents = Contents(
+        source=DataRecords(header, kept, per_record),
+        signal=signal,
+        samples=header.records * per_record,
+        start=start_of(header)[1],
+        simulated=header.simulated,
         left_out=left_out,
         warnings=(*header.warnings, *warnings),
     )
+    contents = with_amplitudes_checked(contents, units_uv)
+    contents = in_16_bits(contents) if header.width > 2 else contents
+    return with_gaps(contents, find_losses(header, per_record) if header.discontinuous else ())
 
 
 def _choose(header: Header) -> tuple[tuple[Signal, ...], int, tuple[tuple[str, str], ...]]:
@@ -92,18 +83,22 @@ def _flaw(signal: Signal, header: Header) -> str | None:
     return None
 
 
-def _calibrate(signals: Sequence[Signal], rate_hz: float) -> tuple[SignalFormat, list[str]]:
+def _calibrate(
+    signals: Sequence[Signal], rate_hz: float
+) -> tuple[SignalFormat, list[float], list[str]]:
+    """With the microvolts in each signal's unit, and any warning."""
     bare = [s for s in signals if not s.unit]
     spans = [abs(s.physical[1] - s.physical[0]) for s in bare if is_eeg(s.label)]
     assumed, warnings = assumed_unit(max(spans, default=math.inf))
     gains, offsets = [], []
-    for signal in signals:
+    units_uv = [microvolts_per(signal.unit) or assumed for signal in signals]
+    for signal, factor in zip(signals, units_uv, strict=True):
         (low, high), (least, most) = signal.physical, signal.digital
-        gain, factor = (high - low) / (most - least), microvolts_per(signal.unit) or assumed
+        gain = (high - low) / (most - least)
         gains.append(gain * factor)
         offsets.append((high - gain * most) * factor)
     labels = tuple(signal.label for signal in signals)
-    return SignalFormat(labels, rate_hz, tuple(gains), tuple(offsets)), warnings
+    return SignalFormat(labels, rate_hz, tuple(gains), tuple(offsets)), units_uv, warnings
 
 
 def start_of(header: Header) -> tuple[float | None, datetime.datetime | None]:

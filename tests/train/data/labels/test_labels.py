@@ -1,6 +1,5 @@
 import shutil
 import struct
-from functools import cache
 
 import pytest
 from hypothesis import given
@@ -10,10 +9,10 @@ import ictalink
 from edge_runtime import InputError
 from edge_runtime.features.montage import DOUBLE_BANANA
 from ictalink_train.data.dataset import Dataset
-from ictalink_train.data.labels.events import Kind, kind_of
+from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.labels.parsing.times import Timing, parse_moment
 from ictalink_train.data.labels.wfdb import read_seizures
-from tests.eeg_forms import Signal, csv_text, each, edf_bytes, noise
+from tests.eeg_forms import Signal, csv_text, edf_bytes, night, noise, write
 
 SEIZURES = ((20, 50.5), (100, 130))
 SIENA = """PN06
@@ -28,20 +27,6 @@ Seizure n 2
 Start time: 00.01.10
 End time: 00.01.40
 """
-
-
-@cache
-def night(*notes, time="23.59.30", seconds=200):
-    """It passes midnight after 30 s."""
-    signals = each(noise(["Cz"], seconds), values=lambda s: s.values[::16], rate_hz=lambda s: 16)
-    return edf_bytes(signals, kind="EDF+C", notes=notes, time=time)
-
-
-def write(folder, files):
-    for name, data in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(data if isinstance(data, bytes) else data.encode())
-    return folder
 
 
 def seizures(folder):
@@ -86,7 +71,7 @@ def test_the_binary_labels_of_chb01_are_those_of_its_summary(real_data, index):
     assert len(paths) == 7
     for path in paths:
         assert (
-            list(map(list, read_seizures(path).of(Kind.SEIZURE)))
+            list(map(list, read_seizures(path).of(Meaning.SEIZURE)))
             == index[path.name[:8]]["seizures"]
         )
 
@@ -159,7 +144,6 @@ def test_a_sheet_is_read_however_it_was_typed(tmp_path, text, encoding):
         ("a;#N/A;#N/A", "'#N/A' is not a number"),
         (";20;30", "the row names no record"),
         ("a;1.250;1.300", "1.250 could be 1250 or 1.2500"),
-        ("a;20;30;twitch", "'twitch' may or may not be a seizure"),
         ("a;00:00:20;00:00:30", r"name the column `start \(clock\)` or `start \(elapsed\)`"),
         ("a;20;30;" + "x" * 100_000, "over 100,000 characters"),
     ],
@@ -226,7 +210,7 @@ def test_annotations_are_labels_only_where_they_speak_of_seizures(tmp_path, note
     [
         ((20, None, "Seizure, Jane fell"), "the seizure at 20 s has no duration and no end"),
         ((20, None, "Seizure end"), "a seizure ends at 20 s, and has no start"),
-        ((20, 5, "Jane: seizure?"), "marks none for certain"),
+        ((20, 5, "Jane: seizure?"), "'…: seizure?' may or may not be a seizure"),
     ],
 )
 def test_an_unfinished_annotation_leaves_its_record_unlabelled(tmp_path, note, warning):
@@ -276,20 +260,6 @@ def test_inspect_maps_a_bundles_channels(tmp_path, small):
     assert tuple(ictalink.inspect_data(tmp_path)["records"][0]["mapping"]) == DOUBLE_BANANA
 
 
-@pytest.mark.parametrize(
-    ("kind", "texts"),
-    [
-        (Kind.SEIZURE, "sz,sz_foc_a,Seizure 2,SZ1,tonic-clonic seizure,ictal"),
-        (Kind.BACKGROUND, "bckg,seizure-free,non_seizure,No seizure,inter-ictal"),
-        (Kind.DOUBTFUL, "seizure?,possible seizure,Seizure button"),
-        (Kind.IGNORED, "ignore_marked_seizure"),
-        (None, "eyes open,size"),
-    ],
-)
-def test_words_that_deny_or_doubt_a_seizure_are_none(kind, texts):
-    assert set(map(kind_of, texts.split(","))) == {kind}
-
-
 @given(st.integers(0, 86399), st.integers(0, 80000), st.sampled_from(":."))
 def test_any_time_of_day_is_placed_after_any_start(start_s, at_s, joint):
     clock_s = (start_s + at_s) % 86400
@@ -301,7 +271,7 @@ def test_any_time_of_day_is_placed_after_any_start(start_s, at_s, joint):
 def test_any_seizures_survive_the_binary_format(tmp_path_factory, edges):
     spans = tuple(zip(sorted(edges)[::2], sorted(edges)[1::2], strict=False))
     folder = write(tmp_path_factory.getbasetemp() / "wfdb", {"a": wfdb(*spans)})
-    assert read_seizures(folder / "a").of(Kind.SEIZURE) == spans
+    assert read_seizures(folder / "a").of(Meaning.SEIZURE) == spans
 
 
 SOUND = {
@@ -311,6 +281,10 @@ SOUND = {
     "labels.csv": "record,start,end,type\na,23:59:50,0:00:20,sz\na,1.1.2076 0:01:10,130,\n",
     "sub-1_events.tsv": "onset\tduration\teventType\n20\t10\tsz\n50\tn/a\tfalse_alarm\n",
     "a.tse": "version = tse_v1.0.0\n\n0.0 20.0 bckg 1.0\n20.0 30.0 fnsz 1.0\n",
+    "a_annotations.txt": "Onset,Duration,Annotation\n+20.0,,Sz onset\n+30.0,,Sz end\n+40,5,blink\n",
+    "flags.csv": "file;start;end;seizure;note\na;0;20;0;\na;20;30,5;1;fell\n",
+    "a_a1.tsv": "# Subject: a\n\n20\t30\tFIA\tHem:R\n",
+    "annotations_2017_A.csv": "1,2\n" + "0,1\n1,\n1,\n0,\n",
     "a.edf.seizures": wfdb(*SEIZURES),
     "a.edf": night((20, None, "sz start"), (30, None, "sz end"), (40, 5, "sz"), seconds=60),
     "RECORDS-WITH-SEIZURES": "p/a.edf\n",
@@ -341,12 +315,9 @@ def test_damaged_labels_are_read_or_explained(tmp_path_factory, name, edits):
     for at, length, slip in edits:
         at = 800 + at % 80 if name == "a.edf" else at % (len(data) + 1)
         data[at : at + (len(slip) if name == "a.edf" else length)] = slip
-    signal = "sub-1_eeg.edf" if "sub" in name else "a.edf"
+    signal = "sub-1_eeg.edf" if "sub" in name else "eeg1.edf" if "2017" in name else "a.edf"
     folder = tmp_path_factory.getbasetemp() / "damaged" / name / "p"
-    try:
-        found = Dataset.find(write(folder, {signal: night(), name: bytes(data)})).records
-    except InputError as error:
-        assert f"p/{name}" in str(error)
-    else:
-        assert all(0 <= a < b for record in found for a, b in record.seizures or ())
-        assert all(record.path.parent == folder for record in found)
+    found = Dataset.find(write(folder, {signal: night(), name: bytes(data)})).records
+    assert all(f"p/{name}" in record.problem for record in found if record.problem)
+    assert all(0 <= a < b for record in found for a, b in record.seizures or ())
+    assert all(record.path.parent == folder for record in found)

@@ -1,0 +1,199 @@
+"""Which columns of a sheet hold what, and what a row's words and flags say together."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from ictalink_train.data.labels.meanings import Meaning, casts_doubt, is_among, meaning_of, words
+from ictalink_train.data.labels.notes import SEIZURE_MEANINGS
+from ictalink_train.data.labels.parsing.times import UNITS_S
+
+Reading = tuple[Meaning, str]
+"""A meaning, with the words that gave it."""
+
+_ROLES = {
+    "record": r"(eeg |edf )?(record|recording|file|edf) ?(name|id|path)?",
+    "name": r"name",
+    "patient": r"(patient|subject|participant) ?(id|code)?",
+    "start": r"(event )?(start|onset|begin|from)(time)?",
+    "end": r"(event )?(end|stop|offset|to|until)(time)?",
+    "duration": r"(event )?(duration|length)",
+    "type": r"(event ?|trial )?(type|label|kind|class|category|classification)( name)?|"
+    r"events?( name)?",
+    "text": r"(event )?(description|annotations?|text|desc)",
+    "remark": r"notes?|comments?|remarks?|semiology|details?|observations?",
+}
+_FILLERS = {"seizure", "sz", "time", "in", "of", "hh", "mm", "ss", "clock", "elapsed"}
+_SAMPLES = {"sample", "samples", "index"}
+_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "ja", "wahr", "oui"), True)
+_FLAGS |= dict.fromkeys(
+    ("0", "0.0", "0,0", "false", "f", "no", "n", "nein", "falsch", "non"), False
+)
+_SAYS_YES = (
+    r"(is |has |true |real )?(seizures?|sz|ictal|epileptic)( (flag|present|label|confirmed|yn|y n|"
+    r"yes no|0 1|1 0))?|(is )?(confirmed|verified|valid|real|accepted|included?|keep|use)|target|y"
+)
+_SAYS_NO = r"(is )?(excluded?|rejected?|deleted?|fp)"
+_ASIDE = (
+    r".*\b(id|no|nr|number|index|count|night|day|run|session|channels?|ch|sex|gender|side|"
+    r"confidence|aware\w*|witness\w*|reviewer|annotator|vigilance)\b.*"
+)
+
+
+@lru_cache(maxsize=1024)
+def role_of(name: str) -> str | None:
+    aside = {*_FILLERS, *UNITS_S, *_SAMPLES}
+    plain = " ".join(word for word in words(name).split() if word not in aside)
+    return next((role for role, form in _ROLES.items() if re.fullmatch(form, plain)), None)
+
+
+def unit_s(name: str) -> float | None:
+    return next((UNITS_S[word] for word in words(name).split() if word in UNITS_S), None)
+
+
+def find_roles(names: Sequence[str]) -> dict[str, int]:
+    """The first column of each role. A list of instants may call its start `time`."""
+    found = reversed(list(enumerate(map(role_of, names))))
+    roles = {role: at for at, role in found if role}
+    others = [at for at, name in enumerate(names) if name and not role_of(name)]
+    if len(others) == 1 and re.match(r"time ?(stamp)?\b", words(names[others[0]])):
+        roles.setdefault("start", others[0])
+    if "name" in roles:
+        roles.setdefault("record", roles["name"])
+    return roles
+
+
+def choose_roles(names: Sequence[str]) -> dict[str, int]:
+    """Raises ValueError with the cause. Of two columns for one time, that with a unit is taken."""
+    roles = find_roles(names)
+    if "end" in roles:
+        roles.pop("duration", None)
+    for role in ("start", "end", "duration"):
+        found = [at for at, name in enumerate(names) if role in roles and role_of(name) == role]
+        timed = [at for at in found if not _SAMPLES & set(words(names[at]).split())]
+        if found and not timed:
+            raise ValueError(f"the column {names[found[0]]} counts samples; write seconds")
+        if len(found := [at for at in timed if unit_s(names[at])] or timed) > 1:
+            raise ValueError(f"two columns give the {role}; keep one, with a row a seizure")
+        roles |= {role: found[0]} if found else {}
+    return roles
+
+
+class Wording:
+    """Reads the rows of one sheet. Its columns are judged by their headers and by what they hold.
+
+    Types and flags say what a row is. Without them, free text does. Without that too, each row is
+    a seizure. `labels` are from --seizure-label.
+    """
+
+    def __init__(
+        self, names: Sequence[str], rows: Sequence[Sequence[str]], labels: tuple[str, ...]
+    ) -> None:
+        self._labels = labels
+        self._types: dict[int, dict[str, Reading]] = {}
+        self._texts: dict[int, dict[str, Reading]] = {}
+        self._doubts: dict[int, set[str]] = {}
+        self._other_flags: dict[int, dict[str, Reading]] = {}
+        self._needs_a_word = False
+        self._has_descriptions = False
+        roles = find_roles(names)
+        taken = {roles.get(role) for role in ("record", "patient", "start")}
+        for at, name in enumerate(names):
+            cells = {cell for cell in {row[at] for row in rows} if not is_nothing(cell)}
+            if cells and at not in taken and role_of(name) not in ("start", "end", "duration"):
+                self._judge(at, name, cells)
+        if not (self._types or self._texts):
+            self._types = self._other_flags
+
+    @property
+    def is_free_text(self) -> bool:
+        """True of the annotations that MNE and EDFbrowser export, which may be about anything."""
+        return self._has_descriptions and not self._types
+
+    def read(self, cells: Sequence[str], *, has_times: bool) -> Reading:
+        for columns in (self._types, self._texts):
+            if said := [known[cells[at]] for at, known in columns.items() if cells[at] in known]:
+                meaning, text = combined(said)
+                break
+        else:
+            meaning, text = (Meaning.SEIZURE if has_times else Meaning.BACKGROUND), ""
+            if has_times and self._needs_a_word:
+                return Meaning.UNKNOWN, "(blank)"
+        against = [cells[at] for at, known in self._doubts.items() if cells[at] in known]
+        if meaning is Meaning.SEIZURE and against:
+            return Meaning.UNCLEAR, ", ".join(filter(None, dict.fromkeys([text, *against])))
+        return meaning, text
+
+    def _judge(self, at: int, name: str, cells: set[str]) -> None:
+        role, labels = role_of(name), self._labels
+        is_aside = "#" in name or bool(re.fullmatch(_ASIDE, words(name)))
+        if all(cell.lower() in _FLAGS and not is_among(cell, labels) for cell in cells):
+            if not is_aside or re.fullmatch(_SAYS_YES, words(name)):
+                self._judge_flags(at, name, cells)
+        elif role == "type" or (words(name) in ("seizure", "sz", "ictal") and not is_aside):
+            numbers = set(filter(str.isdigit, cells))
+            self._types[at] = {cell: (self._type(cell, name, numbers), cell) for cell in cells}
+        elif not is_aside:
+            self._judge_text(at, role, cells)
+
+    def _judge_flags(self, at: int, name: str, cells: set[str]) -> None:
+        def readings(flag: bool, meaning: Meaning) -> dict[str, Reading]:
+            return {c: (meaning, f"{name} = {c}") for c in cells if _FLAGS[c.lower()] is flag}
+
+        plain = words(name).removesuffix(" ?")
+        meaning = meaning_of(plain.removeprefix("is "), self._labels)
+        if re.fullmatch(_SAYS_YES, plain) or role_of(name) == "type" or meaning is Meaning.SEIZURE:
+            self._types[at] = readings(True, Meaning.SEIZURE) | readings(False, Meaning.BACKGROUND)
+            self._needs_a_word = True
+        elif re.fullmatch(_SAYS_NO, plain) or casts_doubt(plain.removeprefix("is ")):
+            self._types[at] = readings(
+                True, Meaning.UNCLEAR if meaning is Meaning.UNCLEAR else Meaning.MIMIC
+            )
+        elif meaning is not Meaning.CONTEXT and not self._labels:
+            self._other_flags[at] = readings(False, Meaning.UNCLEAR)
+
+    def _judge_text(self, at: int, role: str | None, cells: set[str]) -> None:
+        worded = [cell for cell in cells if role == "text" or re.search(r"[^\W\d_]", cell)]
+        said = {cell: meaning_of(cell, self._labels) for cell in worded}
+        self._doubts[at] = {c for c in worded if casts_doubt(c) and not is_among(c, self._labels)}
+        seizures = [cell for cell, meaning in said.items() if meaning in SEIZURE_MEANINGS]
+        if role == "remark":
+            # A remark such as `asleep` is no reason to pass over its row.
+            said = {c: Meaning.UNKNOWN if m is Meaning.CONTEXT else m for c, m in said.items()}
+            names_events = any(len(cell.split()) <= 2 for cell in seizures)
+        else:
+            names_events = bool(role == "text" or seizures or self._doubts[at])
+        if names_events:
+            self._texts[at] = {cell: (meaning, cell) for cell, meaning in said.items()}
+            self._needs_a_word |= role != "remark"
+            self._has_descriptions |= role == "text"
+
+    def _type(self, cell: str, name: str, numbers: set[str]) -> Meaning:
+        meaning = meaning_of(cell, self._labels)
+        if meaning is not Meaning.UNKNOWN:
+            return Meaning.SEIZURE if meaning is Meaning.SORT else meaning
+        if _FLAGS.get(cell.lower()) is False or words(cell) == "none":
+            return Meaning.BACKGROUND
+        # Seizures may be numbered, or have numbered types. Beside a 0, a 2 is anybody's code.
+        numbers = numbers if cell.isdigit() else set()
+        is_numbered = bool(numbers and re.search("seizure|sz", name) and "0" not in numbers)
+        is_yes = _FLAGS.get(cell.lower()) and numbers <= {"0", "1"}
+        return Meaning.SEIZURE if (is_numbered or is_yes) and not self._labels else meaning
+
+
+def combined(readings: Sequence[Reading]) -> Reading:
+    """What several columns of types say of one event. A contradiction is unclear."""
+    known = [r for r in readings if r[0] not in (Meaning.UNKNOWN, Meaning.SORT)] or readings
+    seizures = [reading for reading in known if reading[0] in SEIZURE_MEANINGS]
+    others = [
+        reading for reading in known if reading[0] not in (*SEIZURE_MEANINGS, Meaning.CONTEXT)
+    ]
+    if seizures and others:
+        return Meaning.UNCLEAR, f"{seizures[0][1]}, {others[0][1]}"
+    # A start says more than a seizure, and a false alarm more than background.
+    plain = (Meaning.SEIZURE, Meaning.BACKGROUND)
+    return min(seizures or others or known, key=lambda reading: reading[0] in plain)
+
+
+def is_nothing(cell: str) -> bool:
+    return words(cell) in ("", "n a", "na", "nan", "null")
