@@ -7,14 +7,13 @@ Every other module of this distribution is internal.
 from firmware_bridge.errors import CheckError, IctalinkError, InputError, LinkError
 from ictalink.commands.board import assign, flash, logs, new_key, ports, rollback, status
 from ictalink.commands.data import fetch_data, inspect_data, simulate_data
-from ictalink.commands.detection import bench, detect
+from ictalink.commands.detection import bench, detect, tune
 from ictalink.commands.device import device
 from ictalink.commands.evaluation import evaluate, reproduce
 from ictalink.commands.model import export, quantize, train
 from ictalink.commands.replay import compare, replay
 from ictalink.commands.run import run
 from ictalink.commands.setup import doctor, emulate, provision
-from ictalink.commands.tuning import tune
 from ictalink.commands.wearing import amplifier, collect, pair
 from ictalink.streaming import Decision, Detector
 from ictalink.version import __version__

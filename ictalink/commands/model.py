@@ -125,23 +125,17 @@ def quantize(
 def export(
     bundle: options.Bundle,
     *,
-    out: Annotated[StrPath, out_folder("for model.tflite and model.onnx")],
+    out: Annotated[StrPath, out_folder("for the model files, detector.json and the vectors")],
 ) -> None:
-    """Write a bundle's TFLite and ONNX files."""
+    """Write all that a port needs: the network, the steps around it, and test vectors."""
     from edge_runtime.bundle.file import BundleFile
-    from edge_runtime.system.files import require_writable, write_files
+    from edge_runtime.detection.detector import LoadedModel
+    from edge_runtime.detection.engines import choose_engine
+    from ictalink.offline.export.files import write_export
 
-    content = BundleFile.read(Path(bundle)).bundle
-    files = {Path(out, "model.tflite"): content.tflite, Path(out, "model.onnx"): content.onnx}
-    require_writable(*files, inputs=(Path(bundle),))
-    write_files(files)
-    log.info("Wrote %s and %s.", *files)
-    log.info(
-        "Both take int8 features of shape %s at scale %.6g, and give an int8 logit at scale %g.",
-        *((1, *content.spec.front_end.shape), content.input_scale, content.output_scale),
+    write_export(
+        LoadedModel(BundleFile.read(Path(bundle)), choose_engine()), Path(out), Path(bundle)
     )
-    if content.spec.preictal_s:
-        log.info("Two more logits follow it, preictal and interictal. They are for research only.")
 
 
 @contextmanager

@@ -35,13 +35,13 @@ def open_recordings(
     """Without names: the records of the bundle's patient if the data has any, and else all."""
     spec = bundle.spec
     if seizure_free:
-        listed = (replace(r, seizures=()) if r.seizures is None else r for r in dataset.records)
+        listed = (replace(r, seizures=()) if r.is_unlabelled else r for r in dataset.records)
         dataset = replace(dataset, records=tuple(listed))
     if patient is not None:
         dataset = dataset.of_patients(patient)
     elif not records and spec.training.patient in dataset.patients:
         dataset = dataset.of_patient(spec.training.patient)
-    if all(record.seizures is None for record in dataset.records):
+    if all(record.is_unlabelled for record in dataset.records):
         raise InputError(
             f"{dataset.root} has no labels, so nobody knows which of its alarms are false.\n"
             "Label its seizures, or give --seizure-free if you know that it holds none."
