@@ -16,6 +16,7 @@ from ictalink.collection.worn_run import UNKNOWN, Stretch, WornRun
 
 FORMAT = "ictalink-summary/1"
 
+_CLOSE_S = 300
 _WATCHING = ("monitoring", "seizure_alarm")
 
 
@@ -134,11 +135,14 @@ def _reason(stretch: Stretch) -> str:
 
 
 def _hours_off(worn: Sequence[WornRun], period: Period) -> float | None:
-    """None unless the clock dates every run, and in their order."""
+    """None unless the clock dates every run, in their order, and not one right and one wrong."""
     total_s = 0.0
     for earlier, later in pairwise(worn):
         end, start = earlier.date(earlier.length_s), later.date(0)
         if end is None or start is None or (start - end).total_seconds() < -5:
+            return None
+        one, other = earlier.log.dating, later.log.dating
+        if one.checked != other.checked and abs(one.error_s - other.error_s) > _CLOSE_S:
             return None
         total_s += _overlap_s((end.timestamp(), start.timestamp()), period.unix)
     return _hours(total_s)

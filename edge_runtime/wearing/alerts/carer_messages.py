@@ -1,12 +1,12 @@
 """All that a carer is told, and when: of episodes, of not monitoring, of troubles, and a test."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from edge_runtime.wearing.alerts.backlog import Kind
 from edge_runtime.wearing.alerts.settings import AlertSettings
-from edge_runtime.wearing.episodes.episode import Change, Episode
+from edge_runtime.wearing.episodes.episode import Change, Episode, Phase
 from edge_runtime.wearing.episodes.wording import account, time_text
 
 # For each change of an episode: the kind of message, its title and its body.
@@ -32,6 +32,8 @@ _EPISODE: dict[Change, tuple[Kind, str, str]] = {
         "The device could not watch the seizure finish, and its alarm is now off. {account}",
     ),
 }
+_SIGHT = ("out_of_sight", "seen_again")
+_PROMPT_FLICKERS, _FLICKER_S = 5, 60
 _STEADY_S = 10
 _SETTLED_S = 60
 _STARTS_TO_TELL = 4
@@ -57,14 +59,16 @@ class CarerMessages:
         """The device has been blind for too long."""
         self._post, self._settings, self._watch = post, settings, watch
         self._at_s = self._blind_s = self._watching_s = self._alarmed_s = 0.0
+        self._phase: Phase = "ended"
+        self._flickers = 0
         self._troubles: dict[str, float] = {}
         watch.short_runs += 1
         if watch.short_runs == _STARTS_TO_TELL:
             self._not_monitoring("The device keeps restarting. Check its battery.")
 
-    def episode(self, episode: Episode, changes: Iterable[Change]) -> None:
+    def episode(self, episode: Episode, changes: Sequence[Change]) -> None:
         """After each of its steps."""
-        for change in changes:
+        for change in self._worth_telling(episode, changes):
             kind, title, body = _EPISODE[change]
             words = {"account": account(episode), "long": time_text(self._settings.long_seizure_s)}
             self._post(kind, title.format(**words), body.format(**words))
@@ -108,6 +112,19 @@ class CarerMessages:
 
     def test(self) -> None:
         self._post("test", "test alert", "This is a test. Alerts from the device reach you.")
+
+    def _worth_telling(self, episode: Episode, changes: Sequence[Change]) -> Sequence[Change]:
+        """A signal that keeps coming and going is told once a minute, or a service might block
+        the messages that matter more."""
+        if episode.phase not in _SIGHT or self._phase not in _SIGHT:
+            self._phase, self._flickers = episode.phase, 0
+            return changes
+        others = [change for change in changes if change not in _SIGHT]
+        due = self._flickers < _PROMPT_FLICKERS or episode.age_s - self._alarmed_s >= _FLICKER_S
+        if episode.phase == self._phase or not due:
+            return others
+        self._phase, self._flickers = episode.phase, self._flickers + 1
+        return [episode.phase, *others]
 
     def _not_monitoring(self, body: str) -> None:
         self._watch.told = True

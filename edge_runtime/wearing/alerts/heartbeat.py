@@ -21,7 +21,8 @@ class Heartbeat:
 
     @property
     def trouble(self) -> str | None:
-        if self._failures < 2:
+        trying = self._sending.locked() or time.monotonic() - self._sent_at < 3 * _RETRY_S
+        if self._failures < 2 or not trying:
             return None
         return "The heartbeat is not getting through. Check the internet connection."
 

@@ -19,6 +19,11 @@ class Dating:
     board: float | None = None
     checked: bool = False
 
+    @property
+    def error_s(self) -> float:
+        """How far the board's clock is taken to be behind."""
+        return 0 if self.began is None or self.board is None else self.began - self.board
+
     def with_board(self, board: float) -> "Dating":
         """A clock that jumps has probably been set right, but a phone's word stands."""
         if self.board is not None and abs(board - self.board) <= _JUMP_S:
@@ -41,4 +46,4 @@ class Dating:
         if self.board is None or earlier.board is None:
             return self
         # The clock is likely to be as wrong as it was, but nothing vouches for that.
-        return Dating(self.board + earlier.began - earlier.board, self.board)
+        return Dating(self.board + earlier.error_s, self.board)

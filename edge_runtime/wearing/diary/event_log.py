@@ -32,8 +32,10 @@ class EventLog:
 
     @classmethod
     def read(cls, run: Run) -> "EventLog":
-        log = cls(run)
-        for entry in journal.read(run.events_path):
+        log, entries = cls(run), list(journal.read(run.events_path))
+        # An episode is saved many times, and only the last is worth building.
+        last = {entry["id"]: entry for entry in entries if entry["is"] == "episode"}
+        for entry in (e for e in entries if e["is"] != "episode" or e is last[e["id"]]):
             try:
                 log.apply(entry)
             except FormatError:

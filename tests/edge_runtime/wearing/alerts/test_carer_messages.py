@@ -82,6 +82,13 @@ def test_messages_repeat_until_the_alarm_is_cancelled(tmp_path):
         assert told[4:] == ["cancelled", "ended"]
 
 
+def test_a_signal_that_keeps_coming_and_going_floods_nobody_and_its_last_state_is_told(watch):
+    tracker, told, _ = watch
+    for second in range(280):
+        tracker.take(Second(second, True, good=second % 8 < 4 and second < 200))
+    assert len(told) <= 1 + 6 + 4 and "Signal lost" in told.last
+
+
 def test_a_seizure_through_two_restarts_is_one_event_and_long_on_time(tmp_path):
     heard = []
     for seconds in (200, 50, 100):

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+import ictalink
 from edge_runtime import InputError
 from edge_runtime.wearing import clock
 from edge_runtime.wearing.diary import Diary
@@ -41,6 +42,13 @@ def test_a_phones_correction_is_kept_and_is_in_doubt_after_the_next_boot(board):
     assert board.run() == [(-SLOW_S, False), (0, True), (0, True), (0, False)]
     board.boot, board.behind_s = "third", 0
     assert board.run(phone=True)[1:] == [(0, True), (0, True), (0, False), (0, True)]
+
+
+def test_no_time_off_is_made_up_between_a_wrong_clock_and_a_corrected_one(
+    board, tmp_path_factory, tmp_path
+):
+    board.run(), board.run(phone=True)
+    assert ictalink.collect(tmp_path, out=tmp_path_factory.mktemp("out"))["hours_off"] is None
 
 
 def test_a_board_without_any_date_takes_it_from_a_phone(board):
