@@ -69,6 +69,13 @@ class Destination:
         for path, data in changed.items():
             write_files({path: data})
 
+    def remove_outdated(self, endings: tuple[str, ...], current: Collection[Path]) -> None:
+        """Such files as an earlier export wrote and this one does not, unless they were edited."""
+        for path in self.folder.rglob("*.tsv"):
+            name = path.relative_to(self.folder)
+            if name.name.endswith(endings) and name not in current and not self.is_edited(name):
+                path.unlink()
+
     def _ours(self, name: Path) -> list[str]:
         return self._written.get(name.as_posix(), "").split()
 

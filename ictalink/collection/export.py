@@ -57,6 +57,7 @@ def export(
     texts = _describe(list(worn.values()), destination, warnings)
     summary = summarise(destination.patient, list(worn.values()), period, warnings)
     destination.write(texts)
+    destination.remove_outdated(("_channels.tsv", "_scans.tsv"), texts)
     reports = {
         "diary.tsv": layout.diary_table(event_rows(list(worn.values()), Period())),
         "summary.json": layout.as_json(summary),
@@ -149,7 +150,7 @@ def _copy(source: _Source, run: WornRun, destination: Destination, warnings: lis
 def _describe(
     worn: Sequence[WornRun], destination: Destination, warnings: list[str]
 ) -> dict[Path, str]:
-    texts = layout.dataset_files(destination.patient)
+    texts = layout.dataset_files(destination.patient) | layout.channels(worn)
     for run, file, labels in label_files(worn):
         texts.update(layout.sidecars(run, file, labels))
         if destination.is_edited(name := labels_path(file.path)):
@@ -158,7 +159,6 @@ def _describe(
                 "are not in it. Remove it to have it written again."
             )
     for run in worn:
-        texts.update(layout.scans(run))
         if run.damaged:
             warnings.append(f"Part of the diary of start {run.log.run.number} is lost.")
     return texts

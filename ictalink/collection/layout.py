@@ -17,7 +17,9 @@ EEG from a worn Ictalink device, exported by `ictalink collect`. Open summary.ht
 
 A session is one start of the device, and a run is one file of it. Times are UTC. The labels come
 from the detector's alarms and the reviews in the wearer's diary, which diary.tsv lists. No
-clinician has checked them. Rows whose type begins with ignore are neither seizure nor background.
+clinician has checked them. In an events file, trial_type names each stretch. Those whose name
+begins with ignore are neither seizure nor background. eventType is for SzCORE, which knows only sz
+and bckg.
 """
 
 
@@ -42,7 +44,11 @@ def dataset_files(patient: str) -> dict[Path, str]:
         "GeneratedBy": [{"Name": "Ictalink"}],
     }
     columns = {
-        "eventType": {"Description": "What the stretch is.", "Levels": TYPES},
+        "trial_type": {"Description": "What the stretch is.", "Levels": TYPES},
+        "eventType": {
+            "Description": "The same, for SzCORE.",
+            "Levels": {"sz": TYPES["sz"], "bckg": "Any other stretch."},
+        },
         "confidence": {"Description": "Not given."},
         "channels": {"Description": "Not given."},
         "dateTime": {"Description": "The start of the file, in UTC."},
@@ -58,7 +64,8 @@ def dataset_files(patient: str) -> dict[Path, str]:
 
 
 def sidecars(run: WornRun, file: Exported, labels: Sequence[Label]) -> dict[Path, str]:
-    header, stem = file.header, file.path.name.removesuffix("_eeg.edf")
+    """SzCORE takes every .tsv file in a subject's folder for events, so there is no other."""
+    header = file.header
     facts = {
         "TaskName": _TASK,
         "SamplingFrequency": header.rate_hz,
@@ -69,22 +76,20 @@ def sidecars(run: WornRun, file: Exported, labels: Sequence[Label]) -> dict[Path
         "RecordingDuration": round(file.duration_s, 6),
         "RecordingType": "continuous",
     }
-    channels = _table(["name", "type", "units"], ([name, "EEG", "uV"] for name in header.labels))
     rows = [(span, kind, None) for span, kind in labels]
+    events = format_rows(rows, run.date(header.start_s), file.duration_s, named=True)
     return {
         file.path.with_suffix(".json"): as_json(facts),
-        file.path.with_name(f"{stem}_channels.tsv"): channels,
-        labels_path(file.path): format_rows(rows, run.date(header.start_s), file.duration_s),
+        labels_path(file.path): events,
     }
 
 
-def scans(run: WornRun) -> dict[Path, str]:
-    if not run.files:
-        return {}
-    session = run.files[0].path.parents[1]
-    rows = ([f"eeg/{f.path.name}", iso_date(run.date(f.header.start_s))] for f in run.files)
-    name = f"{session.parent.name}_{session.name}_scans.tsv"
-    return {session / name: _table(["filename", "acq_time"], rows)}
+def channels(runs: Sequence[WornRun]) -> dict[Path, str]:
+    """One file at the top, which all recordings inherit. There is none if their channels differ."""
+    montages = {file.header.labels for run in runs for file in run.files}
+    rows = ([name, "EEG", "uV"] for names in montages for name in names)
+    table = _table(["name", "type", "units"], rows)
+    return {Path(f"task-{_TASK}_channels.tsv"): table} if len(montages) == 1 else {}
 
 
 def diary_table(events: Sequence[EventRow]) -> str:

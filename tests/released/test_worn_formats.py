@@ -39,8 +39,15 @@ def test_a_version_1_recording_is_collected_into_a_version_1_export(tmp_path):
         path.unlink()
     summary = ictalink.collect(VERSION_3 / "worn", out=out)
     assert as_far_as(released, summary) == released
+    assert [path.name[-11:] for path in out.glob("sub-*/**/*.tsv")] == ["_events.tsv"]
     for paths in (edf_files(VERSION_3 / "worn/record"), out.rglob("*.edf")):
         assert true_samples(paths, rate_hz=16) == [*range(120), *range(128, 160)]
+
+
+def test_an_export_gives_the_same_labels_with_and_without_trial_type():
+    folders = VERSION_3 / "collected", EPISODES.with_name("collected")
+    old, new = (ictalink.inspect_data(folder)["records"][0] for folder in folders)
+    assert old["ignored"] and {**old, "label_file": None} == {**new, "label_file": None}
 
 
 def test_what_the_last_release_leaves_when_it_is_killed_in_an_alarm_opens_whole(released, tmp_path):

@@ -6,6 +6,7 @@ import re
 import shutil
 import time
 
+import mne_bids
 import numpy as np
 import pytest
 
@@ -71,7 +72,7 @@ def table(path):
 
 def labels(out):
     return [
-        [(row["eventType"], float(row["onset"]), float(row["duration"])) for row in table(path)]
+        [(row["trial_type"], float(row["onset"]), float(row["duration"])) for row in table(path)]
         for path in sorted(out.rglob("*_events.tsv"))
     ]
 
@@ -110,17 +111,41 @@ def test_the_dataset_holds_the_recordings_and_their_sidecars(day):
     out = day / "out"
     assert json.loads((out / "dataset_description.json").read_text())["BIDSVersion"]
     assert table(out / "participants.tsv") == [{"participant_id": "sub-p07"}]
-    for source, scans in zip(
-        edf_files(day / "record"), sorted(out.rglob("*_scans.tsv")), strict=True
-    ):
-        (row,) = table(scans)
-        path = scans.parent / row["filename"]
+    for source, path in zip(edf_files(day / "record"), sorted(out.rglob("*.edf")), strict=True):
         file, facts = read(path), json.loads(path.with_suffix(".json").read_text())
         assert path.read_bytes()[256:] == source.read_bytes()[256:]
-        assert row["acq_time"] == f"{file.edf.startdate}T{file.edf.starttime}Z"
+        row = table(path.with_name(path.name.replace("eeg.edf", "events.tsv")))[0]
+        assert row["dateTime"] == f"{file.edf.startdate} {file.edf.starttime}"
         assert (facts["SamplingFrequency"], facts["RecordingDuration"]) == (64, file.edf.duration)
-        channels = table(path.with_name(path.name.replace("eeg.edf", "channels.tsv")))
+        channels = table(out / "task-szMonitoring_channels.tsv")
         assert tuple(channel["name"] for channel in channels) == file.edf.labels
+
+
+def test_szcore_scores_the_export_against_itself(day, szcore):
+    szcore(day / "out", day / "out", {"events": {"sensitivity": 1, "false_alarms_per_day": 0}})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("saved_by", ["annotations", "mne-bids"])
+def test_labels_that_are_corrected_in_mne_come_back(day, tmp_path, saved_by):
+    out = shutil.copytree(day / "out", tmp_path / "out")
+    path = mne_bids.get_bids_path_from_fname(min(out.rglob("*.edf")))
+    raw = mne_bids.read_raw_bids(path, verbose="error")
+    assert {name for name, *_ in labels(out)[0]} <= set(raw.annotations.description)
+    raw.annotations.rename({"sz": "false_alarm", "false_alarm": "sz"})
+    raw.annotations.append(1700, 45, "seizure")
+    if saved_by == "annotations":
+        name = f"{path.fpath.stem}_annotations.csv"
+        raw.annotations.save(path.fpath.with_name(name), verbose="error")
+    else:
+        out = tmp_path / "corrected"
+        mne_bids.write_raw_bids(raw, path.copy().update(root=out), verbose="error")
+    recording = Dataset.find(out).usable()[0]
+    assert (recording.seizures, recording.false_alarms) == (
+        ((500, 510), (1700, 1745)),
+        ((198, 234),),
+    )
+    assert recording.usable_windows()[[601, 1699, 1700, 1744]].tolist() == [0, 0, 1, 1]
 
 
 @pytest.mark.slow

@@ -77,6 +77,8 @@ def _columns(names: Sequence[str]) -> list[int]:
     """Those of the onset, the duration and the types, or none."""
     plain = [re.sub(r"[ _-]|[(\[]s(ec|econds)?[)\]]", "", name) for name in names]
     types = [name for name in _TYPE_COLUMNS if name in plain]
+    if {"trialtype", "sample"} <= set(plain):  # MNE-BIDS copies other columns along, unrevised.
+        types = ["trialtype"]
     types = types or [name for name in _OTHER_TYPE_COLUMNS if name in plain]
     found = types and {"onset", "duration"} <= set(plain)
     return [plain.index(name) for name in ("onset", "duration", *types)] if found else []
@@ -95,12 +97,22 @@ def format_events(events: Sequence[tuple[Span, float | None]], file: SignalFile)
 
 
 def format_rows(
-    rows: Sequence[tuple[Span, str, float | None]], start: datetime | None, duration_s: float
+    rows: Sequence[tuple[Span, str, float | None]],
+    start: datetime | None,
+    duration_s: float,
+    *,
+    named: bool = False,
 ) -> str:
-    """As `format_events`, of (span, type, confidence)."""
+    """As `format_events`, of (span, type, confidence).
+
+    SzCORE fails on a type that is not its own. So `named` events have theirs under trial_type,
+    which is also where MNE-BIDS looks.
+    """
     began = f"{start:%Y-%m-%d %H:%M:%S}" if start else "n/a"
-    lines = [_HEADER]
+    lines = [_HEADER + ("\ttrial_type" if named else "")]
     for (a, b), kind, p in rows or [((0.0, duration_s), "bckg", None)]:
         confidence = "n/a" if p is None else f"{p:.2f}"
-        lines += [f"{a:.2f}\t{b - a:.2f}\t{kind}\t{confidence}\tn/a\t{began}\t{duration_s:.2f}"]
+        coarse = "sz" if kind == "sz" else "bckg"
+        row = f"{a:.2f}\t{b - a:.2f}\t{coarse}\t{confidence}\tn/a\t{began}\t{duration_s:.2f}"
+        lines.append(f"{row}\t{kind}" if named else row)
     return "\n".join(lines) + "\n"

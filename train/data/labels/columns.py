@@ -98,7 +98,11 @@ class Wording:
         self._has_descriptions = False
         roles = find_roles(names)
         taken = {roles.get(role) for role in ("record", "patient", "start")}
-        for at, name in enumerate(names):
+        # MNE copies any further columns along, and does not revise them with the description.
+        is_from_mne = (
+            list(names[:3]) == ["onset", "duration", "description"] and "eventtype" in names
+        )
+        for at, name in enumerate(names[:3] if is_from_mne else names):
             cells = {cell for cell in {row[at] for row in rows} if not is_nothing(cell)}
             if cells and at not in taken and role_of(name) not in ("start", "end", "duration"):
                 self._judge(at, name, cells)
@@ -112,7 +116,7 @@ class Wording:
 
     def read(self, cells: Sequence[str], *, has_times: bool) -> Reading:
         for columns in (self._types, self._texts):
-            if said := [known[cells[at]] for at, known in columns.items() if cells[at] in known]:
+            if said := _said(columns, cells):
                 meaning, text = combined(said)
                 break
         else:
@@ -122,6 +126,10 @@ class Wording:
         against = [cells[at] for at, known in self._doubts.items() if cells[at] in known]
         if meaning is Meaning.SEIZURE and against:
             return Meaning.UNCLEAR, ", ".join(filter(None, dict.fromkeys([text, *against])))
+        if meaning in (Meaning.BACKGROUND, Meaning.CONTEXT):
+            for other, words_of_it in _said(self._texts, cells):
+                if other in SEIZURE_MEANINGS:
+                    return Meaning.UNCLEAR, f"{text}, {words_of_it}"
         return meaning, text
 
     def _judge(self, at: int, name: str, cells: set[str]) -> None:
@@ -181,6 +189,10 @@ class Wording:
         return Meaning.SEIZURE if (is_numbered or is_yes) and not self._labels else meaning
 
 
+def _said(columns: dict[int, dict[str, Reading]], cells: Sequence[str]) -> list[Reading]:
+    return [known[cells[at]] for at, known in columns.items() if cells[at] in known]
+
+
 def combined(readings: Sequence[Reading]) -> Reading:
     """What several columns of types say of one event. A contradiction is unclear."""
     known = [r for r in readings if r[0] not in (Meaning.UNKNOWN, Meaning.SORT)] or readings
@@ -188,7 +200,7 @@ def combined(readings: Sequence[Reading]) -> Reading:
     others = [
         reading for reading in known if reading[0] not in (*SEIZURE_MEANINGS, Meaning.CONTEXT)
     ]
-    if seizures and others:
+    if seizures and any(meaning is not Meaning.UNREVIEWED for meaning, _ in others):
         return Meaning.UNCLEAR, f"{seizures[0][1]}, {others[0][1]}"
     # A start says more than a seizure, and a false alarm more than background.
     plain = (Meaning.SEIZURE, Meaning.BACKGROUND)
