@@ -1,5 +1,6 @@
 """The commands around a worn device: its phones, its recordings, an amplifier to rehearse with."""
 
+import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -74,13 +75,25 @@ def amplifier(
     )
 
 
-@command(text=lambda link: link)
+def _link_text(link: str) -> str:
+    """The QR code goes to standard error, so that a script reads the link alone."""
+    if "#" in link:  # Otherwise the page is on loopback, where no phone can reach it.
+        from edge_runtime.wearing.page.qr_code import show_qr_code
+
+        show_qr_code(link, sys.stderr)
+    return link
+
+
+@command(text=_link_text)
 def pair(
     state: Annotated[StrPath, Option("the device's --state folder")],
     *,
     renew: Annotated[bool, Option("unpair every phone first")] = False,
 ) -> str:
-    """Give the link that pairs a phone with the wearer's page."""
+    """Give the link that pairs a phone with the wearer's page.
+
+    The command also draws it as a QR code.
+    """
     from edge_runtime.wearing.page import pairing_link
 
     return pairing_link(Path(state), renew)

@@ -6,6 +6,7 @@ import time
 from contextlib import ExitStack, closing
 
 import pytest
+import segno
 from playwright.sync_api import expect
 
 import ictalink
@@ -34,6 +35,15 @@ def held():
 
 def events(device):
     return ask(device, "api/events")["events"]
+
+
+def modules(drawn):
+    """The dark squares of a QR code in a terminal, within its light border."""
+    halves = (
+        [c not in light for c in line] for line in drawn.splitlines() for light in ("█▀", "█▄")
+    )
+    rows = list(halves)
+    return [row[4:-4] for row in rows[4 : len(rows[0]) - 4]]
 
 
 def hears(carer, title, times=1):
@@ -162,6 +172,7 @@ def test_firefox_pairs_from_another_address_and_takes_an_alarm_to_a_csv(firefox,
         printed = command("pair", tmp_path / "state")
         link = printed.stdout.strip()
         assert link.startswith(f"http://{LAN_NAME}:")
+        assert modules(printed.stderr) == [list(row) for row in segno.make_qr(link).matrix]
         firefox.goto(device.url, 360, 740)
         assert not firefox.evaluate("isSecureContext")
         firefox.click("#code")
