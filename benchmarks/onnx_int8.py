@@ -24,7 +24,7 @@ from edge_runtime.detection.onnx_providers import CPU, onnx_options, onnx_sessio
 from edge_runtime.features.montage import DOUBLE_BANANA
 from ictalink_quantize.layout import laid_out
 from ictalink_quantize.onnx_writer import write_onnx
-from ictalink_quantize.qat import integer_graph, quantized_copy
+from ictalink_quantize.qat import QuantizedGraph, as_graph
 from ictalink_quantize.tflite_writer import write_tflite
 from ictalink_train.fitting.loop import as_batch
 from ictalink_train.models import MODELS, find_model
@@ -44,7 +44,7 @@ def files(name):
     shape = model.front_end(DOUBLE_BANANA).shape
     network = model.build(shape).eval()
     sample = as_batch(rng.normal(size=(8, *shape)).astype(np.float32))
-    graph = integer_graph(quantized_copy(network, sample).eval(), shape)
+    graph = QuantizedGraph(as_graph(network, sample, name), sample).eval().integer_graph()
     onnx = {
         "empty": exported(torch.nn.Flatten(), torch.zeros(1, 1, 1)),
         # The float file takes its input in its own best order, and so needs no transposition.

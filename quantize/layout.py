@@ -9,36 +9,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from ictalink_quantize.graph import Activation, IntegerGraph, Layer, MaxPool, Reshape, Weighted
+from ictalink_quantize.graph import Activation, GraphBuilder, IntegerGraph, Layer, Weighted
+from ictalink_train.models.graph.layers import Curve, MaxPool, Reshape
 
 _LANES = 8
 _MAPS_PER_GATHERED = 4  # With fewer maps for each weight of a kernel, gathering costs more time.
 
 
 def laid_out(graph: IntegerGraph) -> IntegerGraph:
-    layers: list[Layer] = []
-    for layer, needed in zip(graph.layers, _needed_columns(graph), strict=True):
-        source = IntegerGraph(graph.input, tuple(layers)).output if layers else graph.input
-        parts = [layer]
-        if isinstance(layer, Weighted) and not layer.is_dense:
-            parts = _convolution(layer, source, needed)
-        if layers and isinstance(layers[-1], Reshape) and isinstance(parts[0], Reshape):
-            layers.pop()
-        layers += parts
-    return replace(graph, layers=tuple(layers))
+    builder, made, needed = GraphBuilder(graph.input), [0], _needed_columns(graph)
+    for number, step in enumerate(graph.steps, start=1):
+        inputs, parts = [made[tensor] for tensor in step.inputs], [step.layer]
+        if isinstance(step.layer, Weighted) and step.layer.is_plain_convolution:
+            parts = _convolution(step.layer, builder.tensors[inputs[0]], needed[number])
+        # What comes before the last part that computes only moves its input.
+        last = max((n for n, part in enumerate(parts) if isinstance(part, Weighted)), default=0)
+        for n, part in enumerate(parts):
+            inputs = [builder.add(part, *inputs, scale=step.output.scale if n == last else None)]
+        made += inputs
+    return builder.graph(made[-1])
 
 
 def _needed_columns(graph: IntegerGraph) -> list[int]:
-    """How many of each layer's columns reach the output. Pooling drops a last odd one."""
-    needed = [0]
-    for layer, source, _ in reversed(list(graph.steps())):
-        if isinstance(layer, MaxPool):
-            needed.append(needed[-1] * layer.size[1])
-        elif isinstance(layer, Weighted) and not layer.is_dense:
-            needed.append(needed[-1] + layer.weights.shape[2] - 1)
-        else:
-            needed.append(source.shape[2] if len(source.shape) == 4 else 0)
-    return needed[-2::-1]
+    """How many of each tensor's columns reach the output. Pooling drops a last odd one."""
+    needed = [0] * len(graph.tensors)
+    for number, step in reversed(list(enumerate(graph.steps, start=1))):
+        layer, wanted = step.layer, needed[number]
+        for source in step.inputs:
+            if isinstance(layer, MaxPool):
+                columns = (wanted - 1) * layer.stride[1] + layer.size[1]
+            elif isinstance(layer, Weighted) and not layer.is_dense:
+                reach = (layer.weights.shape[2] - 1) * layer.dilation[1]
+                columns = (wanted - 1) * layer.stride[1] + reach + 1
+            else:
+                shape = graph.tensors[source].shape
+                columns = wanted if isinstance(layer, Curve) else shape[2] if len(shape) == 4 else 0
+            needed[source] = max(needed[source], columns)
+    return needed
 
 
 def _convolution(layer: Weighted, source: Activation, needed: int) -> list[Layer]:
@@ -52,12 +59,7 @@ def _convolution(layer: Weighted, source: Activation, needed: int) -> list[Layer
         return _in_groups(layer, source.shape[1:], needed)
     # A narrow convolution copies each patch into the planes, for the wide one to read at once.
     copies = np.eye(size, high * wide * planes, dtype=np.int8)
-    gather = Weighted(
-        copies.reshape(size, high, wide, planes),
-        np.ones(size, np.float32),
-        np.zeros(size, np.int32),
-        source.scale,
-    )
+    gather = Weighted.copying(copies.reshape(size, high, wide, planes))
     pointwise = replace(layer, weights=(layer.weights.reshape(maps, 1, 1, -1) @ copies.T))
     return [*_in_groups(gather, source.shape[1:], needed), pointwise]
 
@@ -82,7 +84,7 @@ def _in_groups(layer: Weighted, source: tuple[int, ...], needed: int) -> list[La
         weights.reshape(group * maps, high, -1, group * planes),
         np.tile(layer.weight_scales, group),
         np.tile(layer.bias, group),
-        layer.output_scale,
+        relu=layer.relu,
     )
     result = rows - high + 1, columns - overhang(group), maps
     return [Reshape((rows, columns // group, group * planes)), shifted, Reshape(result)]

@@ -1,4 +1,4 @@
-"""Rewrite a float network in the layers that the int8 engines have. Its outputs stay the same.
+"""Rewrite the layers that only our own models have, or have in one place. No output changes.
 
 A volume of (maps, depth, rows, columns) becomes an image of maps × depth planes, in that order, so
 that flattening either gives the same vector.
@@ -33,13 +33,12 @@ def lowered(network: nn.Sequential, probe: torch.Tensor) -> nn.Sequential:
 
 
 def _without_means(layers: list[nn.Module], probe: torch.Tensor) -> list[nn.Module]:
-    """Mean pooling goes into the dense layer after it: engines round it unalike, and slowly."""
+    """Mean pooling goes into the dense layer after it: that saves a layer and its rounding."""
     for number, module in enumerate(layers):
         if isinstance(module, nn.AvgPool2d):
             match layers[number + 1 :]:
                 case [nn.Flatten() as flatten, nn.Linear() as dense, *rest]:
                     return [*layers[:number], flatten, _spread(dense, module, probe), *rest]
-            raise TypeError(f"the integer graph has {module} only before Flatten and Linear")
         probe = module(probe)
     return layers
 

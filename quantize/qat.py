@@ -1,16 +1,15 @@
 """Quantization-aware training with Brevitas, and the integer graph that it ends in."""
 
-import copy
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import nn
 
-from ictalink_quantize.graph import Activation, IntegerGraph, Layer, MaxPool, Reshape, Weighted
+from ictalink_quantize.graph import Activation, GraphBuilder, IntegerGraph, Weighted
 from ictalink_quantize.layout import laid_out
 from ictalink_quantize.lowering import lowered
 from ictalink_train.fitting.checkpoint import Checkpoint
@@ -18,6 +17,10 @@ from ictalink_train.fitting.hardware import CPU
 from ictalink_train.fitting.loop import as_batch, fit, seeded
 from ictalink_train.models import find_model
 from ictalink_train.models.contract import PLAIN
+from ictalink_train.models.graph import layers
+from ictalink_train.models.graph.from_torch import from_torch
+from ictalink_train.models.graph.layers import planes_first, planes_last
+from ictalink_train.models.graph.network import Graph, readers
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # Brevitas warns of optional packages that we do not use.
@@ -30,6 +33,7 @@ with warnings.catch_warnings():
 _WEIGHT_BITS = 7
 _LOGIT_RANGE = 8.0
 _INT8_FLOOR = -128
+_LARGEST_SUM = 2**29
 _RANGE_EXAMPLES_PER_CLASS = 128
 _RANGE_QUANTILE = 0.9999
 
@@ -42,7 +46,8 @@ def quantize_aware_training(checkpoint: Checkpoint, device: torch.device = CPU) 
     sample = examples.sample(_RANGE_EXAMPLES_PER_CLASS, rng).features
     with seeded(spec.training.seed, threads=recipe.threads), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="brevitas|torch")
-        network = quantized_copy(checkpoint.network, as_batch(spec.scaling(sample)))
+        batch = as_batch(spec.scaling(sample))
+        network = QuantizedGraph(as_graph(checkpoint.network, batch, spec.model), batch)
         fit(
             network,
             examples,
@@ -54,108 +59,166 @@ def quantize_aware_training(checkpoint: Checkpoint, device: torch.device = CPU) 
             style=replace(PLAIN, augment=recipe.style.augment),
             device=device,
         )
-        return laid_out(integer_graph(network, spec.front_end.shape))
+        return laid_out(network.integer_graph())
 
 
-class _QuantizedLayer(nn.Module):
-    """A convolution or dense layer, its ReLU if it has one, and the rounding of its output."""
+def as_graph(network: nn.Module, batch: torch.Tensor, origin: str) -> Graph:
+    if isinstance(network, nn.Sequential):
+        network = lowered(network, batch[:1])
+    return from_torch(network, batch[:4], origin)
 
-    def __init__(self, source: nn.Conv2d | nn.Linear, *, relu: bool, limit: float) -> None:
+
+class QuantizedGraph(nn.Module):
+    """A graph that rounds as int8 will. Each range is what the float graph gives on `sample`."""
+
+    @torch.no_grad()
+    def __init__(self, source: Graph, sample: torch.Tensor) -> None:
         super().__init__()
-        options = {"bias": True, "weight_bit_width": _WEIGHT_BITS}
-        if isinstance(source, nn.Conv2d):
-            sizes = source.in_channels, source.out_channels, source.kernel_size
-            self.layer = qnn.QuantConv2d(
-                *sizes, weight_quant=quant.Int8WeightPerChannelFloat, **options
-            )
+        self.nodes, tensors = source.nodes, source.tensors(sample)
+        self.shapes = [tuple(tensor.shape[1:]) for tensor in tensors]
+        self.zeros = [0]
+        """For each tensor, the integer that stands for zero."""
+        self.roundings = nn.ModuleList([_rounding(_range(tensors[0]))])
+        self.weighted = nn.ModuleDict()
+        for number, node in enumerate(self.nodes, start=1):
+            self._add_rounding(number, tensors[number])
+            if isinstance(node.layer, layers.Weighted):
+                weights, bias = source.weights[str(number)], source.biases[str(number)]
+                self.weighted[str(number)] = _quantized_layer(node.layer, weights, bias)
+
+    def forward(self, batch: torch.Tensor) -> torch.Tensor:
+        tensors = [planes_last(self.roundings[0](batch))]
+        for number, node in enumerate(self.nodes, start=1):
+            layer, inputs = node.layer, [tensors[source] for source in node.inputs]
+            if not isinstance(layer, layers.Weighted):
+                result = layer(*inputs)
+            elif layer.is_dense:
+                result = self.weighted[str(number)](planes_first(*inputs).flatten(1))[:, None, None]
+            else:
+                result = planes_last(self.weighted[str(number)](planes_first(*inputs)))
+            tensors.append(self.roundings[number](result))
+        return torch.flatten(tensors[-1], 1)
+
+    @torch.no_grad()
+    def integer_graph(self) -> IntegerGraph:
+        builder, made = GraphBuilder(Activation((1, *self.shapes[0]), self._scale(0))), [0]
+        for number, node in enumerate(self.nodes, start=1):
+            layer, scale, first = node.layer, self._scale(number), node.inputs[0]
+            if isinstance(layer, layers.Weighted):
+                shape = layer.shape[1:] if layer.is_dense else self.shapes[first]
+                source = builder.reshaped(made[first], *shape)
+                made.append(builder.add(self._integers(number, layer), source, scale=scale))
+                continue
+            inputs = [builder.reshaped(made[n], *self.shapes[n]) for n in node.inputs]
+            if isinstance(layer, layers.Concatenate):
+                inputs = [_rescaled(builder, tensor, scale) for tensor in inputs]
+            made.append(builder.add(layer, *inputs, scale=scale))
+        return builder.graph(builder.reshaped(made[-1], self.shapes[-1][-1]))
+
+    def _add_rounding(self, number: int, values: torch.Tensor) -> None:
+        node = self.nodes[number - 1]
+        layer, zero = node.layer, 0
+        if isinstance(layer, layers.Move):
+            zero, rounding = self.zeros[node.inputs[0]], nn.Identity()
+        elif isinstance(layer, layers.Weighted) and layer.relu:
+            zero = _INT8_FLOOR if self._zero_may_move(number) else 0
+            rounding = _rounding(_range(values), relu_bits=8 if zero else 7)
+        elif isinstance(layer, layers.Curve) and layer.name == "tanh":
+            rounding = _rounding(1)  # TFLite's has no other scale.
+        elif isinstance(layer, layers.Concatenate):
+            rounding = _rounding(128 * max(map(self._scale, node.inputs)))
         else:
-            self.layer = qnn.QuantLinear(source.in_features, source.out_features, **options)
-        for name, parameter in source.named_parameters():
-            getattr(self.layer, name).data.copy_(parameter)
-        self.zero = _INT8_FLOOR if relu else 0
-        """The integer that stands for an output of zero."""
-        self.rounding = _rounding(limit, relu=relu)
+            rounding = _rounding(_LOGIT_RANGE if number == len(self.nodes) else _range(values))
+        self.zeros.append(zero)
+        self.roundings.append(rounding)
 
-    def forward(self, tensor: torch.Tensor) -> Any:
-        return self.rounding(self.layer(tensor))
+    def _zero_may_move(self, tensor: int) -> bool:
+        """Only a bias can make up for it, so all that reads the tensor must lead to one."""
 
-    def integers(self, input_scale: float, input_zero: int, image: Sequence[int]) -> Weighted:
-        """The bias takes up the zeros of input and output, which is exact since nothing pads."""
-        quantized, output_scale = self.layer.quant_weight(), _scale(self.rounding)
-        weights = quantized.int().numpy().astype(np.int8)
-        scales = quantized.scale.numpy().astype(np.float32).reshape(-1)
-        real = self.layer.bias.numpy().astype(np.float64) + self.zero * output_scale
-        steps = real / scales / input_scale - input_zero * weights.reshape(len(real), -1).sum(1)
-        bias = np.rint(steps).clip(-(2**30), 2**30).astype(np.int32)
-        # torch has the planes first, and the graph has them last.
-        if weights.ndim == 2:
-            weights = np.moveaxis(weights.reshape(-1, *image), 1, -1).reshape(weights.shape)
-        else:
-            weights = np.moveaxis(weights, 1, -1)
-        return Weighted(weights, scales, bias, output_scale)
+        def allows(reader: int) -> bool:
+            layer = self.nodes[reader - 1].layer
+            if isinstance(layer, layers.Pad) and not layer.lowest:
+                return False
+            moves = isinstance(layer, layers.Move)
+            return self._zero_may_move(reader) if moves else isinstance(layer, layers.Weighted)
+
+        return all(map(allows, readers(self.nodes, tensor)))
+
+    def _scale(self, tensor: int) -> float:
+        rounding: Any = self.roundings[tensor]
+        if isinstance(rounding, nn.Identity):
+            return self._scale(self.nodes[tensor - 1].inputs[0])
+        return float(rounding.act_quant.scale())
+
+    def _integers(self, number: int, layer: layers.Weighted) -> Weighted:
+        """The bias takes up the zeros of input and output."""
+        module: Any = self.weighted[str(number)]
+        (source,) = self.nodes[number - 1].inputs
+        input_scale, output_scale = self._scale(source), self._scale(number)
+        real = module.bias.numpy().astype(np.float64) + self.zeros[number] * output_scale
+        # Weights that are all but zero have so fine a scale that the bias would overflow.
+        finest = np.maximum(np.abs(real), output_scale) / input_scale / _LARGEST_SUM
+        quantized = module.quant_weight()
+        scales = quantized.scale.numpy().reshape(-1)
+        scales = np.maximum(scales, finest.max() if layer.is_dense else finest)
+        # XNNPACK refuses a coarser one, with which any input would saturate the output anyway.
+        scales = np.minimum(scales, 255 * output_scale / input_scale).astype(np.float32)
+        weights = np.rint(quantized.value.numpy().T / scales).T.clip(-63, 63).astype(np.int8)
+        sums = weights.reshape(len(real), -1).sum(axis=1)
+        bias = np.rint(real / scales / input_scale - self.zeros[source] * sums).astype(np.int32)
+        depthwise = 1 < layer.groups == len(weights) == self.shapes[source][-1]
+        weights = _planes_last(weights, self.shapes[source], 1 if depthwise else layer.groups)
+        relu = layer.relu and not self.zeros[number]
+        return Weighted(weights, scales, bias, layer.stride, layer.dilation, depthwise, relu)
 
 
-def _rounding(limit: float, *, relu: bool = False) -> Any:
+def _quantized_layer(layer: layers.Weighted, weights: torch.Tensor, bias: torch.Tensor) -> Any:
+    maps, planes, *kernel = layer.shape
+    if layer.is_dense:
+        module = qnn.QuantLinear(planes, maps, bias=True, weight_bit_width=_WEIGHT_BITS)
+    else:
+        module = qnn.QuantConv2d(
+            *(planes * layer.groups, maps, tuple(kernel), layer.stride),
+            dilation=layer.dilation,
+            groups=layer.groups,
+            bias=True,
+            weight_quant=quant.Int8WeightPerChannelFloat,
+            weight_bit_width=_WEIGHT_BITS,
+        )
+    module.weight.data.copy_(weights)
+    module.bias.data.copy_(bias)
+    return module
+
+
+def _planes_last(
+    weights: NDArray[np.int8], source: tuple[int, ...], groups: int
+) -> NDArray[np.int8]:
+    """From torch's order. Each group gets zeros for the planes of the others."""
+    rows, columns, planes = source
+    if weights.ndim == 2:
+        return np.moveaxis(weights.reshape(-1, planes, rows, columns), 1, -1).reshape(weights.shape)
+    own = np.eye(groups, dtype=np.int8).repeat(len(weights) // groups, axis=0)
+    spread = np.einsum("mprc,mg->mrcgp", weights, own)
+    return np.asarray(spread.reshape(*spread.shape[:3], -1))
+
+
+def _rescaled(builder: GraphBuilder, tensor: int, scale: float) -> int:
+    """TFLite joins only tensors of one scale. A convolution rounds alike in every engine."""
+    if builder.tensors[tensor].scale == scale:
+        return tensor
+    ones = np.ones((builder.tensors[tensor].shape[-1], 1, 1, 1), np.int8)
+    return builder.add(Weighted.copying(ones, depthwise=True), tensor, scale=scale)
+
+
+def _rounding(limit: float, *, relu_bits: int = 0) -> Any:
+    """To signed 8 bits, or through a ReLU to so many unsigned ones."""
     constant = {"scaling_impl_type": ScalingImplType.CONST, "max_val": limit}
-    if relu:
-        return qnn.QuantReLU(act_quant=quant.Uint8ActPerTensorFloatMaxInit, **constant)
-    return qnn.QuantIdentity(
-        act_quant=quant.Int8ActPerTensorFloatMinMaxInit, min_val=-limit, **constant
-    )
-
-
-def _scale(rounding: Any) -> float:
-    return float(rounding.act_quant.scale())
+    if relu_bits:
+        unsigned = quant.Uint8ActPerTensorFloatMaxInit
+        return qnn.QuantReLU(act_quant=unsigned, bit_width=relu_bits, **constant)
+    signed = quant.Int8ActPerTensorFloatMinMaxInit
+    return qnn.QuantIdentity(act_quant=signed, min_val=-limit, **constant)
 
 
 def _range(tensor: torch.Tensor) -> float:
     return max(float(np.quantile(tensor.abs().numpy(), _RANGE_QUANTILE)), 1e-3)
-
-
-@torch.no_grad()
-def quantized_copy(network: nn.Sequential, sample: torch.Tensor) -> nn.Sequential:
-    """Each activation's range is what the float network gives on `sample`."""
-    network = lowered(network, sample[:1])
-    layers = [_rounding(_range(sample))]
-    for module, following in zip(network, [*list(network)[1:], None], strict=True):
-        sample = module(sample)
-        if not _is_plain(module, after=layers[-1]):
-            raise TypeError(f"the integer graph has no layer like {module} in that place")
-        if isinstance(module, nn.Conv2d | nn.Linear):
-            relu = isinstance(following, nn.ReLU)
-            limit = _range(sample.relu() if relu else sample) if following else _LOGIT_RANGE
-            layers.append(_QuantizedLayer(module, relu=relu, limit=limit))
-        elif isinstance(module, nn.MaxPool2d | nn.Flatten):
-            layers.append(copy.deepcopy(module))
-    return nn.Sequential(*layers)
-
-
-def _is_plain(module: nn.Module, after: nn.Module) -> bool:
-    if isinstance(module, nn.Conv2d):
-        return (module.stride, module.dilation, module.padding) == ((1, 1), (1, 1), (0, 0))
-    if isinstance(module, nn.MaxPool2d):
-        return module.stride == module.kernel_size and not (module.padding or module.ceil_mode)
-    if isinstance(module, nn.ReLU):
-        return isinstance(after, _QuantizedLayer) and after.zero == _INT8_FLOOR
-    return isinstance(module, nn.Linear | nn.Flatten | nn.Dropout)
-
-
-@torch.no_grad()
-def integer_graph(network: nn.Sequential, shape: tuple[int, int, int]) -> IntegerGraph:
-    source = Activation((1, *shape), _scale(network[0]))
-    probe, scale, zero = as_batch(np.zeros(source.shape, np.float32)), source.scale, 0
-    image = probe.shape[1:]  # What the next layer with weights reads, even if it is flattened.
-    layers: list[Layer] = []
-    for module in list(network)[1:]:
-        probe = module(probe)
-        if isinstance(module, nn.Flatten):
-            layers.append(Reshape((probe.numel(),)))
-            continue
-        if isinstance(module, nn.MaxPool2d):
-            layers.append(MaxPool(tuple(np.broadcast_to(module.kernel_size, 2).tolist())))
-        else:
-            assert isinstance(module, _QuantizedLayer)
-            layers.append(weighted := module.integers(scale, zero, image))
-            scale, zero = weighted.output_scale, module.zero
-        image = probe.shape[1:]
-    return IntegerGraph(source, tuple(layers))

@@ -8,33 +8,25 @@ import onnx
 import onnxruntime
 import pytest
 import torch
-from ai_edge_litert.interpreter import Interpreter, OpResolverType
+from ai_edge_litert.interpreter import Interpreter
 
 from edge_runtime import CheckError
 from edge_runtime.bundle.file import to_int8
 from ictalink_quantize import conversion
-from ictalink_quantize.onnx_writer import write_onnx
+from ictalink_quantize.parity import accuracy_lost
 from ictalink_quantize.qat import quantize_aware_training
 from ictalink_quantize.tflite_writer import write_tflite
 from ictalink_train.fitting.checkpoint import Checkpoint
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.loop import fit, predict, seeded
 from ictalink_train.models import MODELS, find_model
+from tests.quantize.engines import stock_outputs
 from tests.rig import ictalink
 
 
 @pytest.fixture
 def checkpoint(job):
     return Checkpoint.read(job.out / "model.ckpt")
-
-
-def tflite_outputs(model, inputs, resolver):
-    interpreter = Interpreter(model_content=model, experimental_op_resolver_type=resolver)
-    interpreter.allocate_tensors()
-    for tensor in inputs:
-        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], tensor[None])
-        interpreter.invoke()
-        yield interpreter.get_tensor(interpreter.get_output_details()[0]["index"])[0]
 
 
 def runs_wholly_on_xnnpack(model):
@@ -74,17 +66,13 @@ def test_float_graph_and_stock_engines_agree_for_every_model(checkpoint, name, c
     np.testing.assert_allclose(int8_probability, predict(network, scaling, features), atol=0.06)
     options = onnxruntime.SessionOptions()
     options.optimized_model_filepath, options.log_severity_level = str(tmp_path / "fused.onnx"), 3
-    session = onnxruntime.InferenceSession(write_onnx(graph), options)
+    stock = stock_outputs(graph, inputs, options)
     # Despite its float biases, each layer gets an integer kernel.
     kinds = [node.op_type for node in onnx.load(tmp_path / "fused.onnx").graph.node]
     assert "QGemm" in kinds
     assert not {"Conv", "Gemm", "Relu", "Transpose", "MaxPool", "AveragePool"} & set(kinds)
     assert runs_wholly_on_xnnpack(write_tflite(graph))
-    for outputs in (
-        [session.run(None, {"features": tensor[None]})[0][0] for tensor in inputs],
-        list(tflite_outputs(write_tflite(graph), inputs, OpResolverType.AUTO)),
-        list(tflite_outputs(write_tflite(graph), inputs, OpResolverType.BUILTIN_REF)),
-    ):
+    for outputs in stock.values():
         assert np.abs(outputs - expected).max() <= 2
 
 
@@ -122,12 +110,39 @@ def test_a_file_that_disagrees_with_the_graph_fails(checkpoint, monkeypatch, wri
     write = getattr(conversion, writer)
 
     def wrong(graph):
-        last = replace(graph.layers[-1], weights=graph.layers[-1].weights // 2)
-        return write(replace(graph, layers=(*graph.layers[:-1], last)))
+        *steps, last = graph.steps
+        halved = replace(last.layer, weights=last.layer.weights // 2)
+        return write(replace(graph, steps=(*steps, replace(last, layer=halved))))
 
     monkeypatch.setattr(conversion, writer, wrong)
     with pytest.raises(CheckError, match=f"the {writer[6:]} file and the graph disagree"):
         conversion.make_bundle(checkpoint)
+
+
+def test_a_bundle_that_decides_worse_than_its_float_network_fails(checkpoint, monkeypatch):
+    def blunted(*arguments):
+        graph = quantize_aware_training(*arguments)
+        *steps, last = graph.steps
+        shift = np.int32(3.6 / last.layer.bias_scales(steps[-1].output.scale))
+        layer = replace(last.layer, bias=last.layer.bias - shift)
+        return replace(graph, steps=(*steps, replace(last, layer=layer)))
+
+    monkeypatch.setattr(conversion, "quantize_aware_training", blunted)
+    with pytest.raises(CheckError, match=r"int8 loses 0\.\d+ of balanced accuracy.* limit is 0.02"):
+        conversion.make_bundle(checkpoint)
+    assert conversion.make_bundle(checkpoint, max_loss=0.5).tflite
+
+
+def test_only_windows_that_clearly_moved_count_as_a_loss_and_not_the_first():
+    labels = np.arange(40) < 20
+    in_float = np.where(labels, 0.9, 0.1)
+    in_float[:5] = 0.52
+
+    def lost(*changes):
+        return accuracy_lost(labels, in_float, np.r_[changes, in_float[len(changes) :]], 0.5)
+
+    assert lost(*[0.48] * 5) == lost(0.1) == 0
+    assert lost(0.1, 0.1, 0.1) == pytest.approx(2 / 20 / 2)
 
 
 def test_a_collapsed_model_fails_and_writes_no_bundle(checkpoint, tmp_path):

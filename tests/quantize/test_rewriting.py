@@ -7,7 +7,7 @@ from torch import nn
 
 from ictalink_quantize.layout import laid_out
 from ictalink_quantize.lowering import lowered
-from ictalink_quantize.qat import integer_graph, quantized_copy
+from ictalink_quantize.qat import QuantizedGraph, as_graph
 from ictalink_train.fitting.loop import as_batch, seeded
 from ictalink_train.models import MODELS, find_model
 
@@ -33,28 +33,16 @@ def test_lowering_keeps_the_outputs_in_layers_that_engines_have(built):
 
 def test_the_layout_changes_no_bit_of_the_last_activations(built):
     network, batch, shape = built
-    graph = integer_graph(quantized_copy(network, batch).eval(), shape)
+    graph = QuantizedGraph(as_graph(network, batch, "it"), batch).eval().integer_graph()
     # An untrained network's logit hardly moves, so the layer before it is compared.
-    plain, fast = (type(g)(g.input, g.layers[:-1]) for g in (graph, laid_out(graph)))
+    plain, fast = (type(g)(g.input, g.steps[:-1]) for g in (graph, laid_out(graph)))
     inputs = np.random.default_rng(1).integers(-128, 128, (3, *shape), np.int8)
     expected = plain.run(inputs)
     assert np.ptp(expected.astype(int)) > 50
     np.testing.assert_array_equal(fast.run(inputs), expected)
 
 
-@pytest.mark.parametrize(
-    "layers",
-    [
-        [nn.AvgPool2d(2), nn.Conv2d(4, 1, 1)],
-        [nn.Unflatten(1, (1, 4)), nn.Conv3d(1, 1, 3, padding=1)],
-        [nn.Unflatten(1, (1, 4)), nn.MaxPool3d(2)],
-        [nn.GroupNorm(2, 4)],
-        [nn.Conv2d(4, 1, 3, padding=1)],
-        [nn.Conv2d(4, 1, 3, stride=2)],
-        [nn.MaxPool2d(3, 2)],
-        [nn.Conv2d(4, 1, 3), nn.MaxPool2d(2), nn.ReLU()],
-    ],
-)
-def test_a_layer_that_cannot_be_rewritten_is_refused_and_not_approximated(layers):
+@pytest.mark.parametrize("layer", [nn.Conv3d(1, 1, 3, padding=1), nn.MaxPool3d(2)])
+def test_a_volume_that_cannot_be_rewritten_is_refused_and_not_approximated(layer):
     with pytest.raises(TypeError, match="the integer graph"):
-        quantized_copy(nn.Sequential(*layers), torch.ones(1, 4, 8, 8))
+        lowered(nn.Sequential(nn.Unflatten(1, (1, 4)), layer), torch.ones(1, 4, 8, 8))

@@ -58,8 +58,8 @@ class Recipe:
 class Model:
     """`build` gives a network from (batch, planes, rows, columns) to one logit.
 
-    It may hold Conv2d, ReLU, MaxPool2d, Flatten, Dropout and Linear, and the layers that
-    ictalink_quantize.lowering rewrites as those. `order` puts the channels in the network's order.
+    It may hold the layers that `graph/` reads, and those that ictalink_quantize.lowering rewrites
+    as such. `order` puts the channels in the network's order.
     With `preictal_s`, the default of that option, it gives a logit for each of stages.OUTPUTS.
     """
 

@@ -1,0 +1,99 @@
+"""What the readers of model files share: the input, the output, refusal and the final check."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import torch
+
+from edge_runtime import InputError
+from ictalink_train.models.graph.folding import folded
+from ictalink_train.models.graph.network import Graph
+from ictalink_train.models.graph.operations import Operations, Window
+from ictalink_train.models.graph.views import Array, Unsupported, View
+
+_TOLERANCE = 0.01  # Of a logit, and as a share of the logit's size.
+
+
+@dataclass(frozen=True)
+class Squashed(View):
+    """The input of a sigmoid or softmax. At the end of a network, that is the logit we want."""
+
+    by: Literal["sigmoid", "softmax"]
+    everything: Array
+    """The places of all the inputs, some of which a later slice may leave out."""
+
+
+def unsupported(origin: str, layer: str, reason: object) -> InputError:
+    return InputError(
+        f"{origin} has a layer that cannot run in int8, because {reason}: {layer}.\n"
+        "Build the network from convolutions, dense layers, batch norm, pooling, sums, products, "
+        "concatenation, and ReLU or its like."
+    )
+
+
+def input_places(features: Sequence[int], wanted: Sequence[int], origin: str) -> Array:
+    """Where in the features each value of a network's input lies.
+
+    Axes of length 1 do not count, and the network may have the others in another order.
+    """
+    rows, columns, planes = features
+    places = np.arange(math.prod(features)).reshape(features)
+    joined = places.reshape(rows, columns * planes)
+    for form in (places, places.transpose(2, 0, 1), joined, joined.T):
+        if form.squeeze().shape == tuple(size for size in wanted if size != 1):
+            return form.reshape(wanted)
+    raise InputError(
+        f"{origin} takes an input of shape {tuple(wanted)}, and the front end gives "
+        f"{(1, *joined.shape)}.\nCheck the channels, rate_hz and window_s in the front-end file, "
+        "and export the network for a batch of 1 or of any size."
+    )
+
+
+def settled(draft: Operations, view: View) -> View:
+    """A sigmoid that another layer reads must be computed after all."""
+    if not isinstance(view, Squashed):
+        return view
+    if view.by == "softmax":
+        raise Unsupported("it follows a softmax, which may only end a network")
+    return draft.sigmoid(View(view.tensor, view.places))
+
+
+def finished(draft: Operations, output: View, seizure_output: int | None) -> Graph:
+    """The graph ends in one logit for a seizure, or with None in all the outputs as they are.
+
+    Several outputs without a sigmoid are rival classes. The logit is then the seizure's lead over
+    the best of the others, which for two classes is exactly that of the softmax.
+    """
+    outputs = View(output.tensor, output.places.reshape(1, -1))
+    if seizure_output is None:
+        return folded(draft, draft.dense(outputs, np.eye(outputs.places.size)).tensor)
+    own = outputs.places[0, seizure_output]
+    rivals = outputs.places.ravel()
+    if isinstance(output, Squashed):
+        rivals = output.everything.ravel() if output.by == "softmax" else rivals[:0]
+    rivals = rivals[rivals != own]
+    classes = replace(outputs, places=np.array([[own, *rivals]]))
+    if len(rivals) <= 1:
+        return folded(
+            draft, draft.dense(classes, np.array([[1.0, -1]])[:, : len(rivals) + 1]).tensor
+        )
+    behind = draft.dense(classes, np.hstack([-np.ones((len(rivals), 1)), np.eye(len(rivals))]))
+    best = draft.max_pool(behind.reshaped(1, 1, -1), Window((1, len(rivals))))
+    return folded(draft, draft.dense(best.reshaped(1, 1), -np.ones((1, 1))).tensor)
+
+
+@torch.no_grad()
+def require_same(
+    graph: Graph, original: Callable[[torch.Tensor], torch.Tensor], batch: torch.Tensor, origin: str
+) -> None:
+    """Whatever a reader got wrong shows here, and not on a wearer."""
+    found, expected = graph(batch), original(batch)
+    if not torch.allclose(found, expected, rtol=_TOLERANCE, atol=_TOLERANCE):
+        raise InputError(
+            f"{origin} cannot be quantized: as a fixed graph its logit differs by up to "
+            f"{float((found - expected).abs().max()):.3g}.\nCheck that it gives numbers, and does "
+            "not branch on its input, keep a state, mix a batch's windows or draw random numbers."
+        )
