@@ -69,9 +69,10 @@ def score_record(
 ) -> RecordScore:
     """Count on whole seconds, as szcore-evaluation does, and time each seizure exactly, once.
 
-    An alarm that was raised in a second that is not `usable` is not false, since nobody knows.
+    An alarm that was raised in a second that is not `usable` is false only if it lasts.
     """
-    seconds = int(duration_s)
+    if not (seconds := int(duration_s)):
+        return RecordScore(Time(0, 0), Time(0, 0), (), (), (), ())
     usable = np.ones(seconds, bool) if usable is None else usable
     labelled = _joined([span for span in seizures if int(span[0]) < min(int(span[1]), seconds)])
     reference = _annotation(labelled, seconds)
@@ -82,8 +83,8 @@ def score_record(
     results = [_result(span, parts, missed, alarms) for span in labelled]
 
     # Matching joins close alarms, so those that nobody can judge must go before it does.
-    known = [span for span in alarms if usable[min(max(math.ceil(span[0]), 1), seconds) - 1]]
-    if len(known) < len(alarms):
+    known = [span for alarm in alarms if (span := _known_part(alarm, usable))]
+    if known != list(alarms):
         scoring = EventScoring(reference, _annotation(known, seconds), _RULES)
     false = [span for span in scoring.hyp.events if not _touches(scoring.tpMask, span, scoring.fs)]
     on, ictal = (_annotation(spans, seconds).mask for spans in (alarms, seizures))
@@ -195,6 +196,19 @@ def _annotation(spans: Sequence[Span], seconds: int) -> Annotation:
     """An alarm in the fraction of a second that ends a record must not be rounded away."""
     whole = [(min(int(a), seconds - 1), min(int(b), seconds)) for a, b in spans]
     return Annotation(whole, 1, seconds)
+
+
+def _known_part(alarm: Span, usable: NDArray[np.bool_]) -> Span | None:
+    """What raised an alarm in an ignored second may have been a seizure, and gets its tolerance."""
+    start_s, end_s = alarm
+    second = min(max(math.ceil(start_s), 1), len(usable)) - 1
+    while not usable[second]:
+        later = np.flatnonzero(usable[second : int(end_s)])
+        start_s = second + int(later[0]) + _RULES.toleranceEnd if len(later) else end_s
+        if start_s >= min(int(end_s), len(usable)):
+            return None
+        second = int(start_s)
+    return start_s, end_s
 
 
 def _result(

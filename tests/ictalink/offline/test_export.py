@@ -40,6 +40,11 @@ def test_the_example_reproduces_the_vectors_of_every_released_bundle(bundle, tmp
     assert set(vector(tmp_path, "rule_alarms", np.uint8)) == {0, 1}
 
 
+def test_the_example_still_reads_a_released_export():
+    assert PORT["main"](rig.ROOT / "tests/released/4/tuned/export") == 0
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_example_has_every_models_front_end(name):
     spec = find_model(name).front_end(("F7-T7", "T7-P7", "F8-T8", "T8-P8"))

@@ -118,6 +118,17 @@ def test_a_rule_that_could_not_work_is_refused(tune, tmp_path, options, words):
     assert not (tmp_path / "tuned.ictal").exists()
 
 
+@pytest.mark.slow
+def test_a_tuned_bundle_opens_here_and_on_the_release_before(wearer, released, tmp_path):
+    bundle = rig.ROOT / "tests/released/4/tuned/compact.ictal"
+    spec = BundleFile.read(bundle).bundle.spec
+    assert (spec.rule.threshold, len(spec.tuned_on), spec.false_alarms.count) == (0.7, 6, 0)
+    path, theirs = wearer.write(tmp_path, "1", 60, seizures=[(20, 45)]), tmp_path / "theirs.tsv"
+    rig.ictalink("detect", path, "--bundle", bundle, "--out", theirs, command=released.command)
+    assert ictalink.detect(path, bundle=bundle, out=tmp_path / "ours.tsv")
+    assert (tmp_path / "ours.tsv").read_text() == theirs.read_text()
+
+
 def test_detect_writes_every_seconds_probability(wearer, tmp_path):
     path, table = wearer.write(tmp_path, "1", 40, seizures=[(10, 25)]), tmp_path / "p.tsv"
     options = {"bundle": wearer.bundle, "out": tmp_path / "events.tsv"}

@@ -67,6 +67,10 @@ def test_an_alarm_in_a_records_last_fraction_of_a_second_counts():
     assert score_record([(30.25, 40.5)], [(40, 40.5)], 40.5).seizures[0]["delay_s"] == 9.75
 
 
+def test_a_record_of_under_a_second_has_nothing_to_score():
+    assert event_scores([score_record([], [], 0.5)])["false_alarms_per_day"] is None
+
+
 def test_undefined_figures_are_none_not_zero():
     events = event_scores([score_record([], [(5, 9)], 3600)])
     assert (events["sensitivity"], events["delay_s_median"], events["false_alarms_per_day"]) == (
@@ -120,5 +124,7 @@ def test_ignored_seconds_are_no_hours_and_hold_no_false_alarm():
     events = event_scores([score_record([], [(100, 110), (5000, 5010)], 7200, usable)])
     assert (events["false_alarms"], events["hours"], events["false_alarms_per_day"]) == (1, 1, 24)
     assert events["false_alarms_per_day_upper"] == pytest.approx(24 * 4.744, rel=1e-4)
+    # An alarm that is stuck on cannot hide behind the one ignored second that raised it.
+    assert score_record([], [(1, 200)], 200, np.arange(200) > 0).false_alarms == ((61, 200),)
     nothing = event_scores([score_record([], [], 60, np.zeros(60, bool))])
     assert nothing["false_alarms_per_day"] is nothing["false_alarms_per_day_upper"] is None
