@@ -1,6 +1,5 @@
 """The `ictalink` command: parse, call, print, and turn errors into exit codes."""
 
-import inspect
 import io
 import json
 import logging
@@ -12,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from firmware_bridge.errors import IctalinkError
-from ictalink.declaration import Command
+from ictalink.declaration import Command, named_by
 from ictalink.interrupts import raise_on_signals
 from ictalink.parser import build_parser
 
@@ -44,9 +43,8 @@ def _call(command: Command, options: dict[str, object]) -> None:
     if as_json:
         _print(json.dumps(result, indent=2))
     elif command.text is not None:
-        named = inspect.signature(command.text).parameters
         given = {p.name: options.get(p.name, p.default) for p in command.parameters}
-        if text := command.text(result, **{k: given[k] for k in list(named)[1:]}):
+        if text := command.text(result, **named_by(command.text, given, skip=1)):
             _print(text)
     if command.judge is not None:
         command.judge(result)

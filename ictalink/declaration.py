@@ -3,8 +3,10 @@
 import functools
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, ParamSpec, TypeVar, Union, get_args, get_origin
 
@@ -26,6 +28,7 @@ class Option:
     `check` gets the value from Python callers and the command line alike, and returns the one to
     work with. `from_text` reads the command line's text, where the type does not say how.
     `section` is a heading in the help. Options with the same `one_of` exclude each other.
+    `claim` makes the path an output: it is held while the command runs, against other writers.
     """
 
     help: str
@@ -35,6 +38,7 @@ class Option:
     flag: str | None = None
     section: str | None = None
     one_of: str | None = None
+    claim: Callable[[Path, str], AbstractContextManager[None]] | None = None
 
 
 @dataclass(frozen=True)
@@ -93,10 +97,14 @@ def command(
     judge: Callable[[Any], None] | None = None,
     json: bool = False,
     until_stopped: bool = False,
+    around: Callable[..., AbstractContextManager[object]] = lambda: nullcontext(),
 ) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """Make a function a command, called `name` ("data fetch") or else as the function is.
 
-    The docstring's first paragraph is its help. The rest concerns the command line alone:
+    The docstring's first paragraph is its help. `around` is entered, with any arguments that it
+    names, once the outputs are claimed and before any option is checked.
+
+    The rest concerns the command line alone:
     `text` gives what to print, from the result and from any arguments that it names, and `json`
     offers --json in its place. `judge` then raises if the result should change the exit code.
     A command that runs `until_stopped` exits 0 on Ctrl-C.
@@ -104,22 +112,45 @@ def command(
 
     def declare(function: Callable[P, T]) -> Callable[P, T]:
         signature = inspect.signature(function)
-        parameters = {name: _read(parameter) for name, parameter in signature.parameters.items()}
+        declared = tuple(map(_read, signature.parameters.values()))
 
         @functools.wraps(function)
         def checked(*args: P.args, **kwargs: P.kwargs) -> T:
             call = signature.bind(*args, **kwargs)
-            call.arguments.update({k: parameters[k].checked(v) for k, v in call.arguments.items()})
+            given = {p.name: call.arguments.get(p.name, p.default) for p in declared}
             try:
-                return function(*call.args, **call.kwargs)
+                with _claimed(declared, given), around(**named_by(around, given)):
+                    for parameter in (p for p in declared if p.name in call.arguments):
+                        call.arguments[parameter.name] = parameter.checked(given[parameter.name])
+                    return function(*call.args, **call.kwargs)
             except OSError as error:
                 raise unusable_file(error) from error
 
-        words, declared = name or function.__name__, tuple(parameters.values())
+        words = name or function.__name__
         COMMANDS.append(Command(words, checked, declared, text, judge, json, until_stopped))
         return checked
 
     return declare
+
+
+def named_by(
+    function: Callable[..., object], given: Mapping[str, object], skip: int = 0
+) -> Mapping[str, object]:
+    """The arguments that a function has parameters for, after its first `skip`."""
+    return {name: given[name] for name in list(inspect.signature(function).parameters)[skip:]}
+
+
+@contextmanager
+def _claimed(parameters: Sequence[Parameter], given: Mapping[str, Any]) -> Iterator[None]:
+    with ExitStack() as held:
+        seen = set()
+        for parameter in parameters:
+            if (claim := parameter.option.claim) and (value := given[parameter.name]) is not None:
+                path = Path(os.path.realpath(value))  # Every name of an output leads to one lock.
+                if path not in seen:
+                    held.enter_context(claim(path, parameter.flag))
+                seen.add(path)
+        yield
 
 
 def unusable_file(error: OSError) -> InputError:

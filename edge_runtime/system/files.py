@@ -3,6 +3,7 @@
 import hashlib
 import os
 import secrets
+import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -89,7 +90,7 @@ def write_files(contents: Mapping[Path, bytes], *, secret: Collection[Path] = ()
                 opener = partial(os.open, mode=0o600 if path in secret else 0o666)
                 path = path.resolve()  # Replace a link's target, not the link.
                 make_folder(path.parent)
-                drafts[path] = path.with_name(f".{secrets.token_hex(6)}.part")
+                drafts[path] = new_draft(path.parent)
                 with open(drafts[path], "xb", opener=opener) as file:
                     file.write(data)
                     file.flush()
@@ -112,11 +113,27 @@ def make_folder(folder: Path) -> None:
         _sync_folder(path.parent)
 
 
+def new_draft(folder: Path) -> Path:
+    """A name for a file or a folder until it is complete, by which it is known if it never is."""
+    return folder / f".{secrets.token_hex(6)}.part"
+
+
+def find_drafts(folder: Path) -> list[Path]:
+    with suppress(OSError):
+        return list(folder.glob(f".{'[0-9a-f]' * 12}.part"))
+    return []
+
+
+def remove_draft(draft: Path) -> None:
+    shutil.rmtree(draft, ignore_errors=True)
+    with suppress(OSError):
+        draft.unlink()
+
+
 def remove_drafts(folder: Path) -> None:
     """Those that a killed writer left. No other may be at work."""
-    with suppress(OSError):
-        for draft in folder.glob(f".{'[0-9a-f]' * 12}.part"):
-            draft.unlink()
+    for draft in find_drafts(folder):
+        remove_draft(draft)
 
 
 def _sync_folder(folder: Path) -> None:

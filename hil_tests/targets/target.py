@@ -4,13 +4,12 @@ import secrets
 import shlex
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 
+from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import IctalinkError, InputError, LinkError
 from firmware_bridge.host.client import RETRY_S, Client, Signer
 from firmware_bridge.host.discovery import greet, only_device
@@ -97,11 +96,11 @@ def named_target(device: NamedPort) -> Iterator[Target]:
 def local_target(*, baud: int, engine: str, emulator: str | None = None) -> Iterator[Target]:
     """Run `ictalink device` as its own process, with a fresh state, and stop it afterwards."""
     python = sys.executable if emulator is None else str(emulated_python(emulator))
-    with tempfile.TemporaryDirectory(prefix="ictalink-device-") as folder, pty_link(baud) as link:
+    with scratch_folder() as folder, pty_link(baud) as link:
         # If this process is killed, the pty hangs up and takes the device with it.
         command = [python, "-m", "ictalink", "device", "--exit-on-hangup", "--state", "state"]
         command += ["--link", link.name, "--baud", str(baud), "--engine", engine]
-        process = DeviceProcess(command, Path(folder))
+        process = DeviceProcess(command, folder)
         try:
             client, kind = Client(link), "local" if emulator is None else "emulated"
             yield Target(client, kind, _await_answer(client, process), process)

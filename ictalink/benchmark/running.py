@@ -7,7 +7,6 @@ import platform
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -18,6 +17,7 @@ from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.engines import choose_engine
 from edge_runtime.system.formats import Format
+from edge_runtime.system.locks import scratch_folder
 from edge_runtime.system.telemetry import board_model
 from firmware_bridge.errors import CheckError
 from ictalink.benchmark.cases import Case, cases
@@ -59,7 +59,7 @@ def heading(repeats: int) -> Benchmark:
 
 def _measure(chosen: Sequence[Case], repeats: int) -> list[Row]:
     log.info("Measuring %s in %d pipelines.", chosen[0].model, len(chosen))
-    with tempfile.TemporaryDirectory(prefix="ictalink-bench-") as folder:
+    with scratch_folder() as folder:
         windows = _in_a_child(folder, "time", repeats, [asdict(case) for case in chosen])
         turns = [[_start(folder, case) for case in chosen] for _ in range(repeats)]
     return list(map(_row, chosen, windows, zip(*turns, strict=True)))
@@ -76,13 +76,13 @@ def _row(case: Case, window_us: list[float], starts: Sequence[tuple[float, Any]]
     )
 
 
-def _start(folder: str, case: Case) -> tuple[float, float | None]:
+def _start(folder: Path, case: Case) -> tuple[float, float | None]:
     began = time.monotonic()
     told = _in_a_child(folder, "start", asdict(case))
     return told["decided_at"] - began, told["rss_mb"]
 
 
-def _in_a_child(folder: str, job: str, *values: Any) -> Any:
+def _in_a_child(folder: Path, job: str, *values: Any) -> Any:
     command = [
         sys.executable,
         "-m",

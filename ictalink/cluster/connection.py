@@ -5,7 +5,6 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +18,7 @@ from distributed import Client, LocalCluster
 from distributed.comm import get_address_host_port
 from distributed.system import MEMORY_LIMIT
 
+from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import InputError, LinkError
 from ictalink.declaration import unusable_file
 
@@ -84,7 +84,7 @@ def open_cluster(address: str | None, workers: int | None, tasks: int) -> Iterat
         stack.enter_context(_quiet_dask())
         process = None
         if address is None:
-            scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="ictalink-dask-"))
+            scratch = str(stack.enter_context(scratch_folder()))
             stack.enter_context(dask.config.set({"temporary-directory": scratch}))
             address = stack.enter_context(_local_scheduler()).scheduler_address
             count = workers or max(min(CPU_COUNT, MEMORY_LIMIT // _WORKER_BYTES), 1)

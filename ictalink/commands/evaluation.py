@@ -3,12 +3,12 @@
 import inspect
 import logging
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
 from ictalink.commands.options import (
@@ -76,9 +76,7 @@ def evaluate(
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
     false_alarms_per_day: options.FalseAlarmsPerDay = 1,
-    cache: Annotated[
-        StrPath | None, Option("where to keep features (default: the folder cache in --out)", "DIR")
-    ] = None,
+    cache: Annotated[StrPath | None, options.cache_folder("the folder cache in --out")] = None,
     seed: options.Seed = 0,
     device: options.TrainingDevice = "cpu",
     scheduler: Annotated[
@@ -250,10 +248,10 @@ def reproduce(
     folder, source = Path(out), None if weights is None else os.fspath(weights)
     chosen, options = find_paper(paper, Options(seed, device, size, preictal_s, backbone, source))
     require_writable(*(folder / name for name in REPORT_FILES))
-    with tempfile.TemporaryDirectory(prefix="ictalink-") as scratch:
+    with scratch_folder() as scratch:
         corpus = open_corpus(
             Path(data),
-            Path(scratch),
+            scratch,
             patient=patient,
             records=records,
             channels=channel_names(channels),

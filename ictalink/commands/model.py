@@ -1,13 +1,13 @@
 """The commands that make a model's files."""
 
 import logging
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
 from ictalink.commands.options import (
@@ -147,8 +147,8 @@ def feature_folder(cache: StrPath | None) -> Iterator[Path]:
         require_writable_folder(Path(cache), option="--cache")
         yield Path(cache)
     else:
-        with tempfile.TemporaryDirectory(prefix="ictalink-") as folder:
-            yield Path(folder)
+        with scratch_folder() as folder:
+            yield folder
 
 
 def _test_recordings(checkpoint: "Checkpoint") -> "list[Recording]":

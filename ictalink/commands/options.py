@@ -13,6 +13,7 @@ from typing import Annotated, Any
 from firmware_bridge.amplifiers import FORMATS_HELP
 from firmware_bridge.errors import InputError
 from ictalink.declaration import Option, StrPath, Unusable
+from ictalink.outputs import claim_file, claim_folder, claim_whole, share_folder
 from ictalink_train.models import MODELS
 
 DATA = "a folder of recordings (EDF, CSV and more) with their labels, such as CHB-MIT or BIDS"
@@ -101,12 +102,16 @@ def _file_name(text: str) -> str:
     return text
 
 
-def out_folder(purpose: str) -> Option:
-    return Option(f"folder {purpose}", "DIR")
+def out_folder(purpose: str, *, replaced: bool = False) -> Option:
+    return Option(f"folder {purpose}", "DIR", claim=claim_whole if replaced else claim_folder)
+
+
+def cache_folder(default: str) -> Option:
+    return Option(f"where to keep features (default: {default})", "DIR", claim=share_folder)
 
 
 def out_file(metavar: str, help: str) -> Option:
-    return Option(help, metavar, from_text=_file_name)
+    return Option(help, metavar, from_text=_file_name, claim=claim_file)
 
 
 def report_line(out: StrPath) -> str:
@@ -164,7 +169,7 @@ PreictalS = Annotated[
 FalseAlarmsPerDay = Annotated[
     float, Option("what the alarm rule may allow in validation", "N", number(0, 86400))
 ]
-Cache = Annotated[StrPath | None, Option("where to keep features (default: none are kept)", "DIR")]
+Cache = Annotated[StrPath | None, cache_folder("none are kept")]
 TrainingDevice = Annotated[str, Option("where to train: cpu, cuda or cuda:N", "D")]
 
 # Running one.

@@ -17,7 +17,7 @@ from ictalink.declaration import Option, StrPath, command
 def provision(
     *,
     board: Annotated[str, Option("pi4, pi5, pi-zero2, jetson-orin", "B")],
-    out: Annotated[StrPath, out_folder("for the kit")],
+    out: Annotated[StrPath, out_folder("for the kit", replaced=True)],
     system: Annotated[
         str | None, Option("the board's operating system (default: usual)", "S")
     ] = None,

@@ -4,7 +4,6 @@ import datetime
 import logging
 import math
 import shutil
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import edfio
 import numpy as np
 
 from edge_runtime import InputError
-from edge_runtime.system.files import require_writable_folder, writing
+from edge_runtime.system.files import new_draft, remove_draft, require_writable_folder, writing
 from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
 from ictalink_train.data.signals.edf.header import SIMULATOR_CODE
 from ictalink_train.progress import progress_bar
@@ -55,13 +54,15 @@ def simulate(out: Path, *, hours: float, patients: int = 1, seed: int = 0) -> li
         _require_replaceable(folder)
     for number, folder in enumerate(folders):
         with writing(folder):
-            out.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".", dir=out) as scratch:
-                draft = Path(scratch, folder.name)
+            (scratch := new_draft(out)).mkdir(parents=True)
+            draft = scratch / folder.name
+            try:
                 plans = _write_patient(draft, hours, np.random.default_rng([seed, number]))
                 if folder.exists():
                     shutil.rmtree(folder)
                 draft.rename(folder)
+            finally:
+                remove_draft(scratch)
         seizures = sum(plan.seizure_s is not None for plan in plans)
         log.info("Simulated %g h with %d seizure(s) in %s (not real EEG).", hours, seizures, folder)
     return folders

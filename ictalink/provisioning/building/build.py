@@ -3,7 +3,6 @@
 import logging
 import re
 import shlex
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.engines import choose_engine
 from edge_runtime.system.files import write_files
+from edge_runtime.system.locks import scratch_folder
 from edge_runtime.wearing.settings import WornSettings
 from firmware_bridge.amplifiers import find_format
 from firmware_bridge.errors import InputError
@@ -63,8 +63,8 @@ def build_kit(
     require_replaceable(out)
     added = sort_added_wheels(wheels, board)
     board = with_engine(board, added)
-    with tempfile.TemporaryDirectory() as scratch:
-        own = write_own_wheel(Path(scratch))
+    with scratch_folder() as scratch:
+        own = write_own_wheel(scratch)
         gathered = _gather_all(board, own, added, worn)
         oldest = min(board.systems, key=lambda known: tuple(map(int, known.python.split("."))))
         (pip,) = download(["pip"], oldest, own.parent / "pip")

@@ -1,13 +1,12 @@
 """Put a kit in its folder whole or not at all, and never over anybody's files."""
 
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from edge_runtime.system.files import require_writable_folder, writing
+from edge_runtime.system.files import new_draft, require_writable_folder, writing
 from firmware_bridge.errors import InputError
 from ictalink.provisioning.manifest import CHECKSUMS, WHEELS, Manifest, checksum_lines, listed_files
 
@@ -30,7 +29,7 @@ def require_replaceable(out: Path) -> None:
 def drafted(out: Path) -> Iterator[Path]:
     """A folder to fill, which then takes the place of `out`."""
     place = out.resolve()
-    draft = place.with_name(f".{secrets.token_hex(6)}.part")
+    draft = new_draft(place.parent)
     old = draft.with_suffix(".old")
     try:
         with writing(out):
