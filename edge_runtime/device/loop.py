@@ -54,6 +54,10 @@ class Port:
         if self.link is not None:
             log.info("Listening on %s at %d baud.", self.link.name, self._baud)
 
+    def needs_serving(self, ready: Sequence[int]) -> bool:
+        link = self.link
+        return link is None or link.descriptor in (None, *ready) or bool(self._jobs)
+
     def serve(self, device: Device) -> None:
         with self._hangups():
             while self._jobs and self._jobs[0].done():
@@ -149,14 +153,16 @@ def serve(device: Device, ports: Sequence[Port], wearable: "Wearable | None" = N
         timeout_s = poll_s if None in descriptors else _REOPEN_EVERY_S
         timeout_s = timeout_s if wearable is None else min(timeout_s, wearable.wait_s)
         bell = device.worker.fileno()
-        if bell in select.select([bell, *filter(None, descriptors)], [], [], timeout_s)[0]:
+        ready = select.select([bell, *filter(None, descriptors)], [], [], timeout_s)[0]
+        if bell in ready:
             device.worker.silence()
         if (done := device.finished()) is not None:
             asker, reply = done
             assert isinstance(asker, Port)
             asker.send(reply)
         for port in ports:
-            port.serve(device)
+            if port.needs_serving(ready):
+                port.serve(device)
         if wearable is not None and wearable.wait_s == 0:
             wearable.step()
         watchdog.feed()

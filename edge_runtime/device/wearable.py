@@ -94,9 +94,9 @@ class Wearable:
         return self._amplifier.wait_s
 
     def step(self) -> None:
-        for block in self._amplifier.poll():
-            if self._recorder is not None:
-                self._recorder.append(block)
+        if (blocks := self._amplifier.poll_if_due()) is None:
+            return
+        for block in blocks:
             self._recent.append(block)
             self._quality.push(block)
             model = self._device.worn_model
@@ -106,6 +106,9 @@ class Wearable:
                 self._decide(decision)
         with self._lock:
             self._update_condition(self._amplifier.now_s)
+        if self._recorder is not None:
+            for block in blocks:  # Last, or its thread and this one would keep waking each other.
+                self._recorder.append(block)
         self._stepped_at = time.monotonic()
         if self._stepped_at >= self._page_due_at:
             self._open_page()

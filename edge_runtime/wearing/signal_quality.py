@@ -91,6 +91,8 @@ class Contact:
 
 def contact(inputs: InputMap, flaws: Mapping[str, Flaw]) -> Contact:
     """Blame the ends of a flawed channel that no sound one shares, and of those the most shared."""
+    if not flaws:
+        return Contact({}, everywhere=False)
     names = inputs.signal.channels
     sound = {end for name in names if name not in flaws for end in _ends(name)}
     shared = Counter(end for name in flaws for end in _ends(name))

@@ -5,12 +5,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_bridge.amplifiers.interface import AmplifierFormat, EmulatedBoard, Layout, Segment
+from firmware_bridge.amplifiers.interface import (
+    MAX_UV,
+    AmplifierFormat,
+    EmulatedBoard,
+    Layout,
+    Segment,
+    into_segments,
+)
 from firmware_bridge.amplifiers.losses import CounterLosses, TimeLosses
 from firmware_bridge.amplifiers.serial_connection import Decoder, over_serial
 
 _MAX_LINE_BYTES = 16384
-_MAX_UV = 1e8
 _AGREEING_LINES = 8
 _SIMULATED = b"  \t \t\t \t  \t\n"  # White space, which a reader of numbers passes over.
 
@@ -56,9 +62,35 @@ class CsvDecoder(Decoder):
         self._odd_width = self._odd_lines = 0
 
     def feed(self, data: bytes) -> list[Segment]:
-        groups: list[tuple[int | None, list[list[float]]]] = []
         self.stray_bytes += len(data)
-        for line in self._lines(data):
+        lines = self._lines(data)
+        return self._all_at_once(lines) or self._one_by_one(lines)
+
+    def _all_at_once(self, lines: list[bytes]) -> list[Segment]:
+        """Several times faster, for lines of nothing but sound numbers and commas."""
+        if not lines or max(map(len, lines)) > _MAX_LINE_BYTES:
+            return []
+        try:
+            table = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2, encoding="ascii")
+        except ValueError:
+            return []
+        if table.shape[1] != self._listed or not np.isfinite(table).all():
+            return []
+        lost: list[int | None] = [self._lost, *[0] * (len(table) - 1)]
+        if self._clock_column is not None:
+            clocks = (table[:, self._clock_column] * self._clock_unit).tolist()
+            lost = list(map(self._losses.lost_before, clocks))
+            lost[0] = self._lost if lost[0] == 0 else lost[0]
+        self._understood()
+        return into_segments(table[:, self._used] * self._gain, lost)
+
+    def _understood(self) -> None:
+        self._lost = self.stray_bytes = self._odd_lines = 0
+        self.other_inputs = None
+
+    def _one_by_one(self, lines: list[bytes]) -> list[Segment]:
+        groups: list[tuple[int | None, list[list[float]]]] = []
+        for line in lines:
             fields = _fields(line)
             if (row := self._row(fields)) is None:
                 self._lose(fields)
@@ -66,8 +98,7 @@ class CsvDecoder(Decoder):
             if self._lost != 0 or not groups:
                 groups.append((self._lost, []))
             groups[-1][1].append(row)
-            self._lost = self.stray_bytes = self._odd_lines = 0
-            self.other_inputs = None
+            self._understood()
         return [Segment(lost, np.array(rows, np.float32) * self._gain) for lost, rows in groups]
 
     def _lines(self, data: bytes) -> list[bytes]:
@@ -87,8 +118,8 @@ class CsvDecoder(Decoder):
             clock = 0 if self._clock_column is None else float(fields[self._clock_column])
         except ValueError:
             return None
-        if not (sum(map(abs, row)) * abs(self._gain) < _MAX_UV and math.isfinite(clock)):
-            return None  # Nor does nan pass.
+        if not (math.isfinite(sum(row) + clock) and max(map(abs, row)) * abs(self._gain) < MAX_UV):
+            return None
         if self._clock_column is not None:
             counted = self._losses.lost_before(clock * self._clock_unit)
             self._lost = None if counted is None else counted or self._lost

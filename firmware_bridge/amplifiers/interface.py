@@ -13,11 +13,13 @@ from firmware_bridge.errors import LinkError
 
 Setting = str | float | bool
 
+MAX_UV = 1e7
+"""A value beyond it is no sample."""
+
 REDIAL_S = 10
 """A network or radio connection can die without a word. After this silence it is made anew."""
 
 _SETTLE_S = 0.3  # A program that opens a port sets it up, and throws away what has come so far.
-_MAX_UV = 1e7
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def into_segments(microvolts: NDArray[Any], lost: Sequence[int | None]) -> list[
     """`lost` counts the samples before each row. A row that cannot be EEG is lost too."""
     if not len(lost):
         return []
-    sound = (np.abs(microvolts) < _MAX_UV).all(axis=1).tolist()  # Nor does nan pass.
+    sound = (np.abs(microvolts) < MAX_UV).all(axis=1).tolist()  # Nor does nan pass.
     starts = [n for n, count in enumerate(lost) if not n or count != 0 or sound[n] != sound[n - 1]]
     segments = []
     for start, stop in zip(starts, [*starts[1:], len(lost)], strict=True):
@@ -96,7 +98,7 @@ class Connection(ABC):
     heard_at = -math.inf
     """When anything last arrived."""
     patience_s = math.inf
-    """How long it may be left before the next `read`."""
+    """How long it may be left before the next `collect` or `read`."""
     starting = broken = False
     simulated = False
     """Whether an emulator has marked its samples as simulated EEG."""
@@ -107,6 +109,13 @@ class Connection(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    def collect(self, now: float) -> float:
+        """Keep what has arrived for `read`, if that is cheaper than reading.
+
+        Returns about how many samples wait. Infinity asks for a `read` now.
+        """
+        return math.inf
 
     def revive(self, now: float, silent_s: float) -> None:
         """No sample has come for a while. A connection that sets `broken` is made anew."""

@@ -68,7 +68,8 @@ class SerialConnection(Connection):
         self._name, self._decoder, self._listed = name, decoder, listed
         self.counter_span = decoder.counter_span
         self._commands = deque(decoder.start_commands)
-        self._read_at = self._next_command_at = -math.inf
+        self._unread, self._samples_per_byte = b"", 0.0
+        self._drained_at = self._next_command_at = -math.inf
         self._replies, self._tries = 0, 1
         self._port = open_port(name, baud, exclusive=True)
         time.sleep(_LISTEN_S)
@@ -76,17 +77,27 @@ class SerialConnection(Connection):
             if not self._port.in_waiting:
                 decoder.feed(b"")
 
-    def read(self, now: float) -> list[Segment]:
+    def collect(self, now: float) -> float:
         data = self._drain()
-        segments = self._decoder.feed(data)
-        if self.broken:
-            segments += self._decoder.feed(b"")
-        self.patience_s = math.inf
+        self._unread += data
         if data:
             self.heard_at = now
-            self.simulated |= self._decoder.simulated_mark in data
-            self.patience_s = (now - self._read_at) * _BUFFER_BYTES / len(data)
-        self._read_at = now
+        if (since_s := now - self._drained_at) > 0:
+            self.patience_s = since_s * _BUFFER_BYTES / len(data) if data else math.inf
+        self._drained_at = now
+        if self.heard_at < now or self.broken or self._commands or not self._samples_per_byte:
+            return math.inf
+        return len(self._unread) * self._samples_per_byte
+
+    def read(self, now: float) -> list[Segment]:
+        self.collect(now)
+        data, self._unread = self._unread, b""
+        segments = self._decoder.feed(data) if data else []
+        if self.heard_at < now or self.broken:
+            segments += self._decoder.feed(b"")
+        samples = sum(len(segment.microvolts) for segment in segments)
+        self._samples_per_byte = samples / len(data) if data else 0
+        self.simulated |= self._decoder.simulated_mark in data
         self._command(now)
         return segments
 

@@ -23,7 +23,7 @@ log = logging.getLogger("ictalink")
 
 
 class Amplifier:
-    """Call `poll` whenever `wait_s` has passed."""
+    """Call `poll` or `poll_if_due` whenever `wait_s` has passed."""
 
     def __init__(self, port: str, format: str, inputs: InputMap, baud: int | None = None) -> None:
         kind, layout = find_format(format), inputs.layout
@@ -31,7 +31,7 @@ class Amplifier:
         self.rail_uv = kind.rail_uv(port, layout)
         self._port = AmplifierPort(lambda: kind.connect(port, layout, baud))
         self._connection: Connection | None = None
-        self._started_at = self._due_at = now = time.monotonic()
+        self._started_at = self._due_at = self._second_due_at = now = time.monotonic()
         self._numbering = SampleNumbering(inputs.rate_hz, now)
         self._samples_at = -math.inf
         self._slow = self._warned_of_speed = self._simulated = False
@@ -57,8 +57,22 @@ class Amplifier:
     def samples_bridged(self) -> int:
         return self._numbering.samples_bridged
 
+    def poll_if_due(self) -> list[Block] | None:
+        """None if it has only emptied the port, since no second can be complete yet.
+
+        The processor's caches are cold at each wake-up, so all the work is best done in one.
+        """
+        now, connection = time.monotonic(), self._connection
+        early = self.problem is None and now < self._second_due_at
+        if early and connection and connection.collect(now) < self._numbering.rest_of_second:
+            self._sleep(now)
+            return None
+        return self._poll(now)
+
     def poll(self) -> list[Block]:
-        now = time.monotonic()
+        return self._poll(time.monotonic())
+
+    def _poll(self, now: float) -> list[Block]:
         self._connect(now)
         segments = self._read(now)
         blocks = self._numbering.push(segments, self._samples_at) or self._numbering.release(now)
@@ -66,7 +80,9 @@ class Amplifier:
             blocks = [replace(block, simulated=True) for block in blocks]
         self._judge_pace()
         self.problem = self._diagnose(now)
-        self._due_at = now + self._sleep_s(bool(blocks))
+        needed_s = self._numbering.rest_of_second / self._inputs.rate_hz + _IN_TRANSIT_S
+        self._second_due_at = now + (needed_s if blocks else max(needed_s, _OVERDUE_WAIT_S))
+        self._sleep(now)
         return blocks
 
     def close(self) -> None:
@@ -98,13 +114,13 @@ class Amplifier:
             self._port.drop()
         return segments
 
-    def _sleep_s(self, flowing: bool) -> float:
+    def _sleep(self, now: float) -> None:
         """Each wake-up costs battery. Only the one for the end of a second has to be on time."""
-        if self._connection is None:
-            return _LONGEST_WAIT_S
-        needed_s = self._numbering.rest_of_second_s + _IN_TRANSIT_S
-        needed_s = needed_s if flowing else max(needed_s, _OVERDUE_WAIT_S)
-        return min(needed_s, self._connection.patience_s, _LONGEST_WAIT_S)
+        self._due_at = now + _LONGEST_WAIT_S
+        if self._connection is not None and now - self._samples_at <= _SILENT_S:
+            self._due_at = min(self._due_at, self._second_due_at)
+        if self._connection is not None:
+            self._due_at = min(self._due_at, now + self._connection.patience_s)
 
     def _judge_pace(self) -> None:
         pace = self._numbering.pace or 1

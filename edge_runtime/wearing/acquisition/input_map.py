@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from edge_runtime.features.montage import electrodes
@@ -42,11 +43,11 @@ class InputMap:
     inputs: tuple[str, ...]
     settings: Mapping[str, Setting] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def used(self) -> tuple[int, ...]:
         return tuple(index for index, name in enumerate(self.inputs) if _is_signal(name))
 
-    @property
+    @cached_property
     def signal(self) -> SignalFormat:
         """The columns of a `Block`."""
         names = tuple(self.inputs[index] for index in self.used)

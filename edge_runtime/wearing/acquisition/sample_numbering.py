@@ -46,10 +46,10 @@ class SampleNumbering:
         return (self._end - self._whole_until) / self._rate_hz
 
     @property
-    def rest_of_second_s(self) -> float:
-        """The length of the samples that the next decision still needs."""
+    def rest_of_second(self) -> int:
+        """How many samples the next decision still needs."""
         end = second_start(whole_seconds(self._end, self._rate_hz) + 1, self._rate_hz)
-        return (end - self._end) / self._rate_hz
+        return end - self._end
 
     def now_s(self, at: float) -> float:
         self._now_s = max(self._now_s, self._end / self._rate_hz + at - self._end_at)

@@ -53,14 +53,18 @@ class AppendableEdf:
         self.next_sample += len(digital)
 
     def save(self) -> None:
-        """The records first, and then their count, which so never promises too much."""
+        """The records first, and then their count, which so never promises too much.
+
+        A reader looks one record beyond the count, which spares the card a second sync a second.
+        """
         if not self.unsaved and not self._annotated:
             return
         records = len(self._text_bytes)
         self._write(self.header.end_of(records - len(self.unsaved)), b"".join(self.unsaved))
         os.fsync(self._file.fileno())
         self._write(COUNT_AT, field(records, 8))
-        os.fsync(self._file.fileno())
+        if len(self.unsaved) > 1:
+            os.fsync(self._file.fileno())
         self.unsaved, self._annotated = [], False
         if not is_at(self._file, self._path):
             raise FileNotFoundError(errno.ENOENT, "the file has gone", str(self._path))

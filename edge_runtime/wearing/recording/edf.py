@@ -112,8 +112,8 @@ def record_shape(rate_hz: float) -> tuple[int, float]:
 def read_header(file: BinaryIO) -> tuple[Header, int]:
     """The header, and how many records are sound. Raises ValueError if it is not one of ours.
 
-    The count in the header is raised only once the records are on disk. A card that reports a write
-    too early can still leave fewer, or zeros in their place.
+    The count in the header is raised only once the records are on disk, and may lag by one. A card
+    that reports a write too early can still leave fewer, or zeros in their place.
     """
     head = file.read(256).decode("ascii")
     if (identity := _IDENTITY.fullmatch(head[88:168])) is None:
@@ -134,7 +134,7 @@ def read_header(file: BinaryIO) -> tuple[Header, int]:
     labels, simulated = tuple(column(0, 16)), SIMULATOR_CODE in head[8:88]
     header = Header(identity[1], float(identity[2]), labels, ranges, *shape, simulated)
     whole = (file.seek(0, 2) - header.size) // header.record_size
-    records = max(min(int(head[COUNT_AT : COUNT_AT + 8]), whole), 0)
+    records = max(min(int(head[COUNT_AT : COUNT_AT + 8]) + 1, whole), 0)
     while records:
         file.seek(header.end_of(records) - ANNOTATION_BYTES)
         if file.read(ANNOTATION_BYTES).startswith(header.stamp(records - 1)):

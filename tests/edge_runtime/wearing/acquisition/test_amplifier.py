@@ -184,6 +184,27 @@ def test_it_sleeps_until_the_second_is_due_but_never_until_the_port_is_full(benc
     assert amplifier.wait_s < 0.15
 
 
+@both_formats
+def test_a_second_is_read_once_and_as_soon_as_it_is_whole(bench, monkeypatch):
+    amplifier, polled = bench.start(), []
+    bench.stream(4)  # A Cyton has had its commands.
+    bench.tick(bench.samples(10))
+
+    def poll():
+        blocks = amplifier.poll_if_due()
+        polled.append(blocks is not None)
+        return blocks or []
+
+    monkeypatch.setattr(amplifier, "poll", poll)
+    for second in range(5, 15):
+        bench.stream(1)
+        assert bench.blocks[-1].end >= 250 * second
+    assert sum(polled) <= 15
+    bench.stream(1.7, per_tick=0)
+    assert "sends nothing" in amplifier.problem
+    assert bench.received() == (list(range(bench.source)),) * 2
+
+
 @pytest.mark.parametrize("format", ["csv"])
 def test_a_trickle_of_samples_does_not_pass_for_monitoring(bench):
     amplifier = bench.start()
