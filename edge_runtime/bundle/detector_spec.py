@@ -25,6 +25,15 @@ class Provenance:
 
 
 @dataclass(frozen=True)
+class Step:
+    """A command that had a part in making a detector: its libraries' versions, and its options."""
+
+    command: str
+    versions: dict[str, str]
+    options: dict[str, str | float]
+
+
+@dataclass(frozen=True)
 class DetectorManifest:
     """The keys that the manifests of bundles and checkpoints share, in their order."""
 
@@ -39,6 +48,7 @@ class DetectorManifest:
     """The fingerprints of the recordings on which `tune` set the rule."""
     starter_people: tuple[str, ...] = optional(())
     """Of a starter, and of a model that began from one: the people whom it has learnt from."""
+    made_with: tuple[Step, ...] = optional(())
 
     def extended(self, kind: Callable[..., M], **own: object) -> M:
         """These fields in a subclass, which has its `own` beside them."""

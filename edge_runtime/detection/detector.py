@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from edge_runtime.bundle.file import TOLERANCE_STEPS, BundleFile
 from edge_runtime.detection.alarm import Alarm
-from edge_runtime.detection.engines import load_engine
+from edge_runtime.detection.engines import engine_for, load_engine
 from edge_runtime.detection.onnx_providers import CPU, cache_folder
 from edge_runtime.features.front_end import FrontEnd
 from edge_runtime.features.windows import second_start
@@ -30,7 +30,8 @@ class LoadedModel:
     ) -> None:
         self.bundle = bundle = file.bundle
         self.sha256 = file.sha256
-        self.engine_name, self.provider = engine_name, provider
+        self.engine_name = engine_name = engine_for(file, engine_name)
+        self.provider = provider
         self.fallback: str | None = None
         """Why a better provider is not the one in use."""
         self._where = f"the {engine_name} engine" if provider == CPU else f"the {provider} provider"

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.onnx_providers import CPU, onnx_providers, onnx_session
 from edge_runtime.system.extras import install_advice, require_extra
 from firmware_bridge.errors import InputError
@@ -41,6 +42,21 @@ def choose_engine(name: str = "auto") -> str:
         needs = ["numpy<2"] if name == "tflite-runtime" else []
         raise InputError(f"the {name} engine is not installed. {install_advice(package, *needs)}")
     return name
+
+
+def engine_for(file: BundleFile, preferred: str) -> str:
+    """A bundle that was packed from an int8 model has only that file, which decides the engine."""
+    able = [
+        name for name in PACKAGES if (file.bundle.onnx if name == "onnx" else file.bundle.tflite)
+    ]
+    if preferred in able or not able:
+        return preferred
+    if usable := [name for name in installed_engines() if name in able]:
+        return usable[0]
+    raise InputError(
+        f"{file.origin} has a model only for the {able[0]} engine, which is not installed. "
+        + install_advice(PACKAGES[able[0]].replace("_", "-"))
+    )
 
 
 def offered_providers(name: str) -> list[str]:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
-from edge_runtime.detection.engines import offered_providers
+from edge_runtime.detection.engines import engine_for, offered_providers
 from edge_runtime.detection.onnx_providers import CPU, cache_folder
 from edge_runtime.system.watchdog import allow_start_time
 from firmware_bridge.errors import InputError
@@ -26,7 +26,7 @@ def load_safely(
     file: BundleFile, engine: str, cache: Path, failed: Mapping[str, str] = {}
 ) -> LoadedModel:
     """The bundle on the best provider that passes its self-test, and is not among the `failed`."""
-    faults = dict(failed)
+    faults, engine = dict(failed), engine_for(file, engine)
     for provider in (name for name in offered_providers(engine) if name not in failed):
         try:
             _probe(file, engine, provider, cache.absolute())

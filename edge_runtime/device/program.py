@@ -227,7 +227,7 @@ class Device:
             "wearer": identity.wearer,
             "machine": platform.machine(),
             "board": board_model(),
-            "engine": self._failover.engine,
+            "engine": model.engine_name if model else self._failover.engine,
             "provider": model.provider if model else None,
             "provider_fallback": model.fallback if model else None,
             "bundle_sha256": model.sha256 if model else None,
@@ -317,7 +317,7 @@ class Device:
 
     def _run(self, model: LoadedModel) -> None:
         self._model, self._problem, self._windows_on_trial = model, None, 0
-        engine = f"{self._failover.engine} ({model.provider})"
+        engine = f"{model.engine_name} ({model.provider})"
         log.info(
             "Running %s, bundle %s, on %s.", model.bundle.spec.model, model.sha256[:12], engine
         )

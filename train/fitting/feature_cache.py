@@ -15,12 +15,14 @@ from numpy.typing import NDArray
 
 import edge_runtime.features
 from edge_runtime.features.front_end import FrontEnd, FrontEndSpec
+from edge_runtime.features.raw import Raw
 from edge_runtime.features.transforms import Spectrum
 from edge_runtime.system.files import write_files
 from edge_runtime.system.formats import to_json
 from ictalink_train.data.records import Recording
 
 _BATCH_VALUES = 2**20
+_LARGEST = 65504  # In float16. A raw sample of a loose electrode can be more.
 _CRC_BYTES = 4
 _CRC_RESIDUE = 0x2144DF1C  # The CRC-32 of any data that ends with its own.
 
@@ -64,7 +66,7 @@ class FeatureStore:
 
     def open(self, recording: Recording, spec: FrontEndSpec) -> Features:
         stored = replace(spec, context_s=1, means_s=())
-        if not isinstance(spec.transform, Spectrum):  # Its rows depend on the other channels.
+        if not isinstance(spec.transform, Spectrum | Raw):  # Its rows depend on the other channels.
             return Features(self._frames(recording, stored), list(range(spec.shape[0])), spec)
         stored = replace(stored, channels=self.channels or spec.channels)
         rows = [stored.channels.index(channel) for channel in spec.channels]
@@ -97,7 +99,7 @@ def _compute(recording: Recording, spec: FrontEndSpec) -> NDArray[np.float16]:
     frames = np.empty((recording.seconds, *spec.shape), np.float16)
     for block in recording.file.blocks():
         for second, frame in front_end.push(block):
-            frames[second] = frame
+            frames[second] = frame.clip(-_LARGEST, _LARGEST)
     return frames
 
 

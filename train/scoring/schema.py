@@ -99,3 +99,18 @@ class Tuning(TypedDict):
     seizures_lost: list[LostSeizure]
     false_alarms: str
     bundle_sha256: str
+
+
+class Packing(TypedDict):
+    """A bundle beside the model file that was packed into it, on the same windows."""
+
+    quantized: bool
+    """False if the file was int8 already, and has kept its weights."""
+    files: list[str]
+    alarm_rule: str
+    windows_from: str
+    original: WindowScores
+    packed: WindowScores
+    windows_changed: int
+    largest_change: float
+    """Of a probability."""
