@@ -47,6 +47,22 @@ def band_stft(window, rate_hz, max_hz, floor_uv, bands_hz, notches_hz, order):
     return np.log(np.stack([mean * np.sqrt(passed(b) * kept) for b in bands_hz], -1) + floor_uv)
 
 
+def raw(window, input_hz, rate_hz, columns, band_hz, order):
+    """A causal band-pass and a change of rate, both as one response on the window's spectrum."""
+    seconds, slower_hz = window.shape[1] // input_hz, min(input_hz, rate_hz)
+    hz = np.arange(slower_hz * seconds // 2 + 1) / seconds
+    spectrum = np.fft.rfft(window)[:, : len(hz)] * rate_hz / input_hz
+    if rate_hz != input_hz:
+        falling = np.clip(10 * hz / slower_hz - 4, 0, 1)
+        spectrum *= np.exp(-2j * np.pi * hz * 16 / slower_hz) * (1 + np.cos(np.pi * falling)) / 2
+    if band_hz:
+        s = 1j * np.tan(np.pi * hz / input_hz)
+        low, high = np.tan(np.pi * np.array(band_hz) / input_hz)
+        for pole in -np.exp(1j * np.pi * np.arange(1 - order, order, 2) / (2 * order)):
+            spectrum *= s * (high - low) / (s**2 + low * high - pole * s * (high - low))
+    return np.fft.irfft(spectrum, seconds * rate_hz)[:, -columns:, None]
+
+
 def page(window, rate_hz, rows, columns, band_hz, mains_hz, lane_uv):
     lanes = (plot_filter(window, rate_hz, band_hz, mains_hz) / lane_uv).clip(-2, 2)
     heights = rows / (len(window) + 1) * (np.arange(1, len(window) + 1)[:, None] - lanes)
@@ -137,7 +153,7 @@ def rhythms(window, rate_hz):
     return np.hstack(planes)[:, None]
 
 
-TRANSFORMS = {each.__name__: each for each in (fft, bands, band_stft, page, stack, rhythms)}
+TRANSFORMS = {each.__name__: each for each in (fft, bands, band_stft, raw, page, stack, rhythms)}
 
 # The stages, from microvolts to the alarm.
 

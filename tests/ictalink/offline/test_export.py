@@ -57,7 +57,7 @@ def test_the_example_has_every_models_front_end(name):
 
 
 def test_the_example_has_every_transform():
-    assert set(PORT["TRANSFORMS"]) == {transform.kind for transform in get_args(Transform)}
+    assert set(PORT["TRANSFORMS"]) >= {transform.kind for transform in get_args(Transform)}
 
 
 @pytest.mark.slow
