@@ -28,6 +28,7 @@ class Option:
     `check` gets the value from Python callers and the command line alike, and returns the one to
     work with. `from_text` reads the command line's text, where the type does not say how.
     `section` is a heading in the help. Options with the same `one_of` exclude each other.
+    An option that takes one value warns when it is given two, or with `once` refuses them.
     `claim` makes the path an output: it is held while the command runs, against other writers.
     """
 
@@ -38,6 +39,7 @@ class Option:
     flag: str | None = None
     section: str | None = None
     one_of: str | None = None
+    once: bool = False
     claim: Callable[[Path, str], AbstractContextManager[None]] | None = None
 
 

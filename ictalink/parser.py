@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import logging
 from collections.abc import Callable
 from types import NoneType
 from typing import Any, NoReturn
@@ -10,6 +11,8 @@ from firmware_bridge.errors import InputError
 from ictalink.commands import GROUPS, ORDER
 from ictalink.declaration import COMMANDS, Command, Parameter
 from ictalink.version import __version__
+
+log = logging.getLogger("ictalink")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,6 +23,23 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}.\nSee `{self.prog} --help`.")
+
+
+class _StoreOne(argparse.Action):
+    """A second value must not silently take the first one's place. `const` says to refuse it."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        given: argparse.Namespace,
+        value: object,
+        flag: str | None = None,
+    ) -> None:
+        if (earlier := getattr(given, self.dest, value)) is not value and earlier != value:
+            if self.const:
+                parser.error(f"{flag} is given twice, and this command takes one")
+            log.warning("%s takes one value, so %s counts and %s does not.", flag, value, earlier)
+        setattr(given, self.dest, value)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -76,8 +96,12 @@ def _add_parameter(add: Callable[..., object], parameter: Parameter) -> None:
     read = option.from_text or next((kind for kind in (int, float) if kinds == {kind}), str)
     shared = {"type": read, "metavar": option.metavar or name.upper(), "help": help}
     if not parameter.positional:
-        action = "append" if parameter.repeated else "store"
-        add(parameter.flag, dest=name, action=action, required=parameter.required, **shared)
+        store = (
+            {"action": "append"}
+            if parameter.repeated
+            else {"action": _StoreOne, "const": option.once}
+        )
+        add(parameter.flag, dest=name, required=parameter.required, **store, **shared)
     elif parameter.repeated:
         add(name, nargs="+" if parameter.required else "*", **shared)
     else:

@@ -71,7 +71,7 @@ def _device(name: str, table: object, path: Path, baud: int) -> NamedPort:
         given["baud"] = int(text)
     for key in given.keys() & ("name", "port", "id", "bundle"):
         given[key] = given[key].strip() if isinstance(given[key], str) else given[key]
-    if isinstance(bundle := given.get("bundle"), str):
+    if isinstance(bundle := given.get("bundle"), str) and bundle:
         beside = path.parent / bundle
         given["bundle"] = bundle if bundle == "starter" and not beside.exists() else str(beside)
     try:

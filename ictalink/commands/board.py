@@ -24,7 +24,9 @@ _NO_KEY = "none is set: anyone who can reach the port can flash"
 log = logging.getLogger("ictalink")
 
 
-Port = Annotated[str | None, Option("serial port or pyserial URL (default: the only device)")]
+Port = Annotated[
+    str | None, Option("serial port or pyserial URL (default: the only device)", once=True)
+]
 Ports = Annotated[
     str | Sequence[str] | None,
     Option(
@@ -147,6 +149,10 @@ def assign(
 def _name(port: str | Sequence[str] | None, device_list: StrPath | None, baud: int) -> "Devices":
     from hil_tests.targets.many_devices import Devices
 
+    if port is not None and not several(port):
+        raise InputError(
+            "the list of ports is empty.\nGive None to use the only device that answers."
+        )
     return Devices(several(port), None if device_list is None else Path(device_list), baud)
 
 

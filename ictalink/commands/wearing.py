@@ -110,7 +110,9 @@ def _day(value: str | date) -> date:
 def collect(
     state: Annotated[StrPath | None, Option("the device's --state folder, or a copy")] = None,
     *,
-    port: Annotated[str | None, Option("in place of STATE: fetch it through this port")] = None,
+    port: Annotated[
+        str | None, Option("in place of STATE: fetch it through this port", once=True)
+    ] = None,
     baud: options.Baud = DEFAULT_BAUD,
     key: options.Key = None,
     out: Annotated[

@@ -99,3 +99,11 @@ def test_the_reference_lists_every_command():
     page = (ROOT / "docs/reference/commands.md").read_text()
     for declared in COMMANDS:
         assert f"| `{declared.name}` | `{declared.function.__name__}` |" in page
+
+
+def test_a_second_value_is_never_dropped_in_silence(command_line, tmp_path):
+    result = command_line("keys", "new", "--out", "a", "--out", "b", cwd=tmp_path)
+    assert "--out takes one value, so b counts and a does not" in result.stderr
+    for line in ("logs", "assign a1", "collect --out out"):
+        result = command_line(*line.split(), "--port", "A", "--port", "B", code=2, cwd=tmp_path)
+        assert "--port is given twice" in result.stderr

@@ -131,9 +131,15 @@ def test_a_list_may_be_written_in_the_usual_ways(tmp_path, text):
         ('[bed]\nport = "COM3"\nbaud = 0', "baud is not from"),
         ('[a]\nport = "COM3"\n[b]\nport = "COM3"', "gives a and b the same port"),
         ('[a]\nport = "COM3"', "no BUNDLE is given"),
+        ('[a]\nport = "COM3"\nbundle = ""', "no BUNDLE is given"),
     ],
 )
 def test_a_wrong_list_is_explained_before_any_port_is_opened(tmp_path, text, cause):
     (tmp_path / "list").write_text(text)
     with pytest.raises(InputError, match=cause):
         api.flash(device_list=tmp_path / "list")
+
+
+def test_an_empty_list_of_ports_does_not_mean_any_device():
+    with pytest.raises(InputError, match="list of ports is empty"):
+        api.rollback(port=[])

@@ -152,6 +152,8 @@ def test_a_worn_device_is_collected_as_it_monitors_and_gives_no_secret_away(smal
         closing(wearing.Source(tmp_path, inputs)) as source,
     ):
         source.until_state(device, "monitoring")
+        ictalink.assign("a1", port=device.port)
+        source.until(device, lambda state: "another person" in str(state))
         source.until(device, lambda _: edf_files(tmp_path / "eeg"))
         ictalink.pair(tmp_path / "state", renew=True)
         pairing = json.loads((tmp_path / "state/pairing.json").read_text())
