@@ -13,7 +13,7 @@ from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.engines import choose_engine, installed_engines
 from firmware_bridge.errors import IctalinkError, InputError
 from firmware_bridge.host.client import Signer
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from hil_tests.faults.contention import contention
 from hil_tests.gates.budget import Limit, require_testable
 from hil_tests.gates.verdict import duration_text

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.replies import Status, Statuses, Survey
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from ictalink.commands import options
 from ictalink.commands.options import out_file, several, whole_number
 from ictalink.declaration import Option, StrPath, command

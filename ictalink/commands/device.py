@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from firmware_bridge.errors import InputError
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from ictalink.commands import options
 from ictalink.commands.options import (
     channel_names,

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from edge_runtime.doctor.check import Examination, console_text
 from firmware_bridge.errors import CheckError
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from ictalink.commands import options
 from ictalink.commands.device import worn_setup
 from ictalink.commands.options import out_folder

@@ -11,7 +11,7 @@ from typing import Annotated
 
 from firmware_bridge.amplifiers import FORMATS_HELP, find_format
 from firmware_bridge.errors import InputError
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from ictalink.collection.schema import Summary
 from ictalink.commands import options
 from ictalink.commands.board import signer

@@ -15,7 +15,7 @@ from edge_runtime.wearing.settings import WornSettings
 from firmware_bridge.amplifiers import find_format
 from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.signing import read_public_key
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from hil_tests.targets.emulation.requirements import installed_distribution
 from ictalink.provisioning import manifest as names
 from ictalink.provisioning.boards import Board, System, choose_board

@@ -19,6 +19,7 @@ from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Kind, SignalFormat, pack_json
 from hil_tests.targets import flashing
 from tests.edge_runtime.device import test_worn_device as wearing
+from tests.edge_runtime.wearing.carer import TOKEN
 from tests.recording_rig import edf_files, until, worn
 from tests.rig import Cable, connected, device_process, dropping, patched, saved
 from tests.rig import ictalink as command
@@ -160,7 +161,7 @@ def test_a_worn_device_is_collected_as_it_monitors_and_gives_no_secret_away(smal
         assert ictalink.collect(port=device.port, out=tmp_path / "out")["hours_recorded"] > 0
         served = "".join(ictalink.logs(port=device.port)).encode()
         served += b"".join(p.read_bytes() for p in (tmp_path / "out").rglob("*") if p.is_file())
-        for secret in (pairing["code"], pairing["token"], wearing.TOKEN):
+        for secret in (pairing["code"], pairing["token"], TOKEN):
             assert secret.encode() not in served
         private = [path.name for path in (tmp_path / "state").glob("*.json")] + ["../alerts.toml"]
         with connected(device.port) as client:
