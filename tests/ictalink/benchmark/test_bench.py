@@ -14,6 +14,7 @@ from ictalink.benchmark.peers import ScipyFrontEnd
 from ictalink.benchmark.pipelines import build
 from ictalink.benchmark.results import OURS, OURS_COMPRESSED
 from ictalink.benchmark.stream import Stream
+from ictalink.benchmark.worn import battery
 from ictalink_train.models import find_model
 from tests.rig import ROOT, ictalink
 
@@ -66,3 +67,21 @@ def test_our_pipelines_decide_each_second_and_alike(tmp_path):
         decisions = [decide(stream.next_second()) for _ in range(10)]
         runs.append([replace(d, features_ns=0, inference_ns=0, total_ns=0) for d in decisions])
     assert runs[0] == runs[1] and [d.window for d in runs[0]] == list(range(10))
+
+
+@pytest.mark.slow
+def test_a_worn_device_is_measured_beside_a_bare_loop(tmp_path):
+    bundle, file = ROOT / "tests/released/2/compact.ictal", tmp_path / "worn.json"
+    options = "--bundle", bundle, "--seconds", 2, "--power-w", 0.5, "--battery-wh", 18
+    printed = ictalink("bench", "--worn", *options, "--json", file).stdout
+    worn = json.loads(file.read_text())["worn"]
+    rows = {row["name"]: row for row in worn["rows"]}
+    assert list(rows) == ["bare_loop", "page_closed", "page_open", "sending_a_message"]
+    assert (worn["amplifier"], worn["alerts"], worn["battery"]["hours"]) == ("cyton", True, 36)
+    assert 0 < rows["bare_loop"]["rss_mb"] < rows["page_closed"]["rss_mb"]
+    assert "At a stated 0.5 W, 18 Wh last 36 hours" in printed
+
+
+def test_hours_need_a_draw_and_a_battery():
+    assert battery(None, 2.0, 50)["hours"] == 25 and battery(1.0, 2.0, 50)["hours"] == 50
+    assert battery(None, 2.0, None)["hours"] is battery(None, None, 50)["hours"] is None
