@@ -16,7 +16,7 @@ from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.records import Recording
 from ictalink_train.progress import progress_bar
 from ictalink_train.scoring.calibration import measure_false_alarms
-from ictalink_train.scoring.prediction import Prediction, score_predictions
+from ictalink_train.scoring.prediction import Prediction, labelled_windows, score_predictions
 from ictalink_train.scoring.schema import LostSeizure, RuleScores, Tuning
 from ictalink_train.scoring.scorer import alarm_time_text, false_alarm_text
 from ictalink_train.scoring.tuning import tune_rule, wait_s
@@ -82,8 +82,15 @@ def tune_bundle(
         target = spec.false_alarms.target_per_day if spec.false_alarms else 1
     learnt = trained_on(recordings, replace(spec, tuned_on=()))
     predictions, fitted = _evidence(model, recordings, learnt)
+    highest = _highest_seen(bundle, predictions)
     if false_alarms_per_day is not None or not parts:
-        rule = tune_rule(predictions, rule, target, highest=bundle.probability(127), fixed=parts)
+        rule = tune_rule(predictions, rule, target, highest=highest, fixed=parts)
+    if rule.threshold > max(highest, spec.rule.threshold):
+        log.warning(
+            "neither the records nor the bundle's self-test reach p = %g, only %.3f. The detector "
+            "may never raise an alarm.",
+            *(rule.threshold, highest),
+        )
 
     source = "background on which the rule was set"
     measured = measure_false_alarms(predictions, rule, target, source=source, fitted=fitted)
@@ -136,6 +143,12 @@ def _evidence(
             "Review the events, or add recordings."
         )
     return predictions, fitted
+
+
+def _highest_seen(bundle: Bundle, predictions: Sequence[Prediction]) -> float:
+    """A threshold above all that the network is known to give would meet any target by silence."""
+    in_self_test = bundle.probability(int(bundle.self_test.outputs.max()))
+    return float(labelled_windows(predictions)[1].max(initial=in_self_test))
 
 
 def _seizures_alone(recording: Recording) -> Recording:

@@ -55,7 +55,8 @@ def measure_false_alarms(
     if any(recording.file.simulated for recording in recordings):
         caveat = "the EEG was simulated"
     count = sum(len(prediction.score(rule).false_alarms) for prediction in predictions)
-    hours = sum(map(background_s, recordings)) / 3600
+    # A dead signal raises no alarm, and that is not to the detector's credit.
+    hours = sum(max(background_s(r) - r.file.flat_seconds(), 0) for r in recordings) / 3600
     return FalseAlarms(count, hours, float(target_per_day), source, caveat)
 
 

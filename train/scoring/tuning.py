@@ -24,11 +24,11 @@ def tune_rule(
 ) -> AlarmRule:
     """Keep to the target, and stay near `start`, which rests on more seizures than these do.
 
-    `highest` is the highest probability that the network can give, and `fixed` names the parts of
+    No threshold is chosen above `highest`, and `fixed` names the parts of
     the rule that are not to be chosen. docs/detector/tuning.md explains the choice.
     """
     judge = Judge(predictions, false_alarms_per_day, natural=start.threshold)
-    thresholds = [t for t in (start.threshold, *THRESHOLDS, *_MORE_THRESHOLDS) if t <= highest]
+    thresholds = [start.threshold, *(t for t in (*THRESHOLDS, *_MORE_THRESHOLDS) if t <= highest)]
     grid = judge.candidates(thresholds) + [replace(start, threshold=t) for t in thresholds]
     kept = {"hold_s": start.hold_s, "refractory_s": start.refractory_s, **fixed}
     if "votes" in fixed or "span" in fixed:

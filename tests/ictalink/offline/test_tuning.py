@@ -3,6 +3,7 @@ import json
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import ictalink
@@ -92,6 +93,26 @@ def test_background_that_the_model_has_learnt_is_no_evidence(wearer, small, tune
     result, tuned = tune(bundle)
     assert (tuned.spec.false_alarms.hours, tuned.spec.false_alarms.caveat) == (500 / 3600, "")
     assert result["after"]["events"]["detected"] == 1
+
+
+def test_a_dead_signal_is_no_evidence(wearer, tune, tmp_path):
+    path = wearer.write(tmp_path / "data", "1", 100)
+    rig.write_edf(path, dict.fromkeys(wearer.channels, np.zeros(25600)))
+    assert tune()[1].spec.false_alarms.hours == 0
+
+
+def test_a_target_is_never_met_by_a_threshold_that_nothing_reaches(
+    wearer, small, tune, tmp_path, caplog
+):
+    wearer.write(tmp_path / "data", "1", 200, bursts=[(50, 150)])
+    test = small.bundle.self_test
+    calm = test.outputs < 0
+    unsure = replace(test, inputs=test.inputs[calm], outputs=test.outputs[calm])
+    (bundle := tmp_path / "model.ictal").write_bytes(replace(small.bundle, self_test=unsure).pack())
+    assert tune(bundle)[1].spec.rule.threshold < 0.95
+    assert "may never raise an alarm" not in caplog.text
+    tune(bundle, threshold=0.99)
+    assert "may never raise an alarm" in caplog.text
 
 
 def test_unlabelled_records_are_not_taken_for_calm_unless_the_user_says_so(wearer, tune, tmp_path):
