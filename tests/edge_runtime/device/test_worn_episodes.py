@@ -92,7 +92,7 @@ def a_cancel_and_an_unplug_leave_the_end_unknown(device, phone, head, carer):
     cancel.click()
     expect(phone.locator("#bar-words")).to_have_text("Seizure alarm, cancelled")
     head.close()
-    hears(carer, UNKNOWN)
+    hears(carer, UNKNOWN, 2)
     expect(phone.locator("#sign")).to_contain_text("cancelled. Its end is unknown")
     expect(phone.locator("#diary li").first).to_contain_text("Its end is unknown")
 
@@ -121,10 +121,8 @@ def test_nobody_is_told_what_is_not_so(browser, held, tmp_path, format):
         phone.goto(device.url)
         a_start_with_flat_inputs_is_never_green(device, phone, head, carer)
         a_long_seizure_with_three_interruptions_is_one_event(device, phone, head, carer)
-        a_cancel_and_an_unplug_leave_the_end_unknown(device, phone, head, carer)
-        (head := held(Head(tmp_path, format))).play("calm", 70)
-        head.play("seizure", 10)
-        hears(carer, RAISED, 3)
+        head.signal = "seizure"
+        hears(carer, RAISED, 2)
         before = events(device)
     head.close()
     with running(tmp_path, format, alerts, env=env) as device:
@@ -132,10 +130,12 @@ def test_nobody_is_told_what_is_not_so(browser, held, tmp_path, format):
         assert all(e["clock_checked"] and abs(e["clock"] - time.time()) < 900 for e in before)
         hears(carer, "Sam: restart in a seizure alarm")
         assert ask(device, "api/state")["state"] == "seizure_alarm"
-        held(Head(tmp_path, format))
-        hears(carer, UNKNOWN, 2)
+        head = held(Head(tmp_path, format))
+        hears(carer, UNKNOWN)
         phone.goto(device.url)
         expect(phone.locator("#diary li").first).to_contain_text("Its end is unknown")
+        head.play("calm", 70)
+        a_cancel_and_an_unplug_leave_the_end_unknown(device, phone, head, carer)
         every_entry_is_kept_and_counted_once(device, phone)
         summary = ictalink.collect(tmp_path / "state", out=tmp_path / "clinic")
     assert carer.titles.count(ENDED) == 1
