@@ -47,6 +47,7 @@ class Link:
         self.overhear: Callable[[list[Frame]], None] | None = None
         self._parser = FrameParser()
         self._sending = threading.Lock()
+        self._closed = False
         self._use(port)
 
     @property
@@ -96,10 +97,14 @@ class Link:
 
     def reopen(self) -> None:
         """After an unplug, the name leads to a new port."""
-        self.close()
+        if self._closed:  # By its owner, as after Ctrl-C, while another thread still used it.
+            raise LinkError(f"the link on {self.name} has been closed.\nOpen it again.")
+        with suppress(OSError):
+            self._port.close()
         self._use(open_port(self.name, self.baud, exclusive=True))
 
     def close(self) -> None:
+        self._closed = True
         with suppress(OSError):
             self._port.close()
 

@@ -52,9 +52,8 @@ class Devices:
 
 
 def _on_each(devices: Sequence[NamedPort], job: Job) -> list[DeviceRow]:
+    log.addFilter(_name_the_device)  # For good: it touches only the lines of these threads.
     with ExitStack() as held:
-        log.addFilter(_name_the_device)
-        held.callback(log.removeFilter, _name_the_device)
         opening = [_begin(d.name, partial(held.enter_context, named_target(d))) for d in devices]
         reached = {
             d: f.result() for d, f in zip(devices, opening, strict=True) if not f.exception()
@@ -121,7 +120,11 @@ def _earlier_port(device: NamedPort, reached: dict[NamedPort, Target]) -> NamedP
 
 
 def _do(job: Job, device: NamedPort, target: Target, twin: NamedPort | None) -> str:
-    return job(device, target) if twin is None else f"the same device as {twin.name}"
+    if twin is None:
+        return job(device, target)
+    if twin.bundle != device.bundle:
+        raise InputError(f"it is the same device as {twin.name}.\nCheck the cables and the list.")
+    return f"the same device as {twin.name}"
 
 
 def _row(

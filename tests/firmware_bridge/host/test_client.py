@@ -107,3 +107,10 @@ def test_a_device_with_another_protocol_version_is_named(cable):
         other.link.send(Frame(Kind.ERROR, (client.tag + 1) % 2**16, b"{}", version=2))
         with pytest.raises(LinkError, match="speaks protocol 2"):
             client.status()
+
+
+def test_a_link_that_its_owner_closed_is_not_reopened_by_a_thread_that_still_has_it(cable):
+    with connected(cable.host_port) as client:
+        client.link.reopen()
+    with pytest.raises(LinkError, match="has been closed"):
+        client.link.reopen()
