@@ -76,6 +76,9 @@ class Firefox:
     def screenshot(self):
         return base64.b64decode(self._ask("browsingContext.captureScreenshot", **self._tab)["data"])
 
+    def pdf(self):
+        return base64.b64decode(self._ask("browsingContext.print", **self._tab)["data"])
+
     def _act(self, kind, actions):
         source = {"type": kind, "id": kind, "actions": actions}
         self._ask("input.performActions", **self._tab, actions=[source])

@@ -47,13 +47,13 @@ def _result_text(
     not_judged: Sequence[str],
     cohort_passed: bool | None,
 ) -> str:
-    sound, breaches = all(c["passed"] for c in checks), sum(not c["passed"] for c in limits)
+    sound, breached = all(c["passed"] for c in checks), not all(c["passed"] for c in limits)
     text = f"The device {'passed' if sound else 'failed'} its checks"
-    if breaches:
-        text += f", {'but' if sound else 'and'} {_count(breaches, 'limit')} of the budget failed"
+    if breached:
+        text += f", {'but' if sound else 'and'} the budget is breached"
     elif limits:
         text += ", and the budget is kept"
-    if not sound or breaches:
+    if not sound or breached:
         text = f"Failed. {text}"
     elif cohort_passed is False:
         text = f"The cohort failed. For this patient, {text[0].lower()}{text[1:]}"
@@ -72,8 +72,8 @@ def console_text(report: ReplayReport) -> str:
             *(f"{n}: {summary(patient)}." for n, patient in report.get("patients", {}).items()),
             result["result"],
             f"{result['summary']}; median delay {figure_text(delay_s, '.1f', 's')}.",
-            f"False alarms: {false_alarm_text(report['events'])}.",
-            f"Alarms: {alarm_time_text(report['events'])}.",
+            f"{false_alarm_text(report['events'])}.",
+            f"{alarm_time_text(report['events'])}.",
             f"Windows: {window_text(report['windows'])}.",
             *([_research_text(report["research"])] if "research" in report else []),
             f"Device: {_device_text(report)}.",

@@ -58,6 +58,8 @@ def replay(
         Sequence[str] | None, record_names("records (default: those not trained on)")
     ] = None,
     rate: options.Rate = None,
+    map: options.Map = None,
+    seizure_label: options.SeizureLabel = None,
     budget: Annotated[StrPath | None, Option("TOML limits; a breach exits 1", "FILE")] = None,
     dry_run: Annotated[bool, Option("only check, and say how long it takes")] = False,
     port: Annotated[
@@ -129,10 +131,10 @@ def replay(
         conditions=Conditions(float(speed), pace, compression, deadline_ms, faults, seed),
     )
     limits = [] if budget is None else read_budget(Path(budget))
-    paths, folder = tuple(map(Path, several(bundle))), Path(out)
+    paths, folder = tuple(Path(path) for path in several(bundle)), Path(out)
     files, cohort = read_bundles(paths), len(paths) != 1 or paths[0].is_dir()
     require_writable(*(folder / name for name in (*REPORT_FILES, JUNIT_FILE)), inputs=paths)
-    dataset = Dataset.find(Path(data), rate)
+    dataset = Dataset.find(Path(data), rate, map, seizure_label)
     second = None if update is None else BundleFile.read(Path(update))
     if cohort and second is None:
         chosen = select_cohort(dataset, files, patients=patient, records=records)

@@ -39,6 +39,29 @@ def test_an_earlier_report_does_not_stand_for_a_replay_that_failed(job, tmp_path
     assert not ictalink.compare(job.out, gate / "report.json")["regressions"]
 
 
+def test_a_report_of_the_last_release_is_no_regression_from_the_same_replay_now(
+    staged, released, tmp_path
+):
+    new = staged([(10, 60)], [(10, 400)], 420, fault="unplug=20,at=200", deadline_ms=60_000)
+    options = "--bundle", staged.bundle, "--fault", "unplug=20,at=200", "--deadline-ms", 60_000
+    old = tmp_path / "old"
+    command("replay", tmp_path / "data", *options, "--out", old, command=released.command)
+    assert json.loads((old / "report.json").read_text())["timing"]["deadlines_missed"] == 0
+    assert new["timing"]["deadlines_missed"] == 20
+    for pair in ((old, staged.out), (staged.out, old)):
+        comparison = ictalink.compare(*pair)
+        figures = {figure["figure"]: figure for figure in comparison["figures"]}
+        assert (figures["timing.deadlines_missed"]["a"], comparison["seizures"]) == (20, [])
+        assert not [name for name in comparison["regressions"] if name.startswith(("ev", "timing"))]
+
+
+def test_an_alarm_that_comes_to_stay_on_is_a_regression(against):
+    def change(report):
+        report["events"]["alarm_share_outside_seizures"] = 0.9
+
+    assert against(change)["regressions"] == ["events.alarm_share_outside_seizures"]
+
+
 @pytest.mark.parametrize(("count", "regressions"), [(4, []), (5, ["events.false_alarms"])])
 def test_new_false_alarms_are_listed_and_judged_by_a_sign_test(against, count, regressions):
     def add(report):

@@ -1,73 +1,26 @@
 import json
 import re
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from edge_runtime.features.montage import DOUBLE_BANANA
-from hil_tests.faults.schedule import Hit
-from hil_tests.gates.verdict import verdict
-from hil_tests.replay.figures.scores import patient_sections
-from hil_tests.replay.results import WINDOW, Measurements, RecordReplay
-from hil_tests.replay.selection import Selection
 from hil_tests.report import charts
 from hil_tests.report.events import Event
 from hil_tests.report.excerpts import plan_excerpts, reductions
-from hil_tests.report.replay_page import render_page
 from ictalink_train.data.records import Recording
-from ictalink_train.data.signals.signal_file import open_signal_file
-from tests.rig import ictalink, saved, variant, write_edf, write_patient
+from tests.hil_tests.report.page_rig import (
+    CHANNELS,
+    RECORD_S,
+    assert_shows,
+    assert_true_eeg,
+    read_off,
+    replayed,
+    written,
+)
+from tests.rig import ictalink, saved, variant, write_patient
 
-CHANNELS = (*DOUBLE_BANANA, "P7-T7", "T7-FT9", "FT9-FT10", "FT10-T8", "T8-TP8")
-RECORD_S = 600
 HOSTILE = '"><img src=x onerror=alert(1)><!--<script>{{7}}'
-DRAWN = """svg => ({
-    texts: [...svg.querySelectorAll("text")].map(
-        t => [t.textContent, +t.getAttribute("x"), +t.getAttribute("y")]),
-    lines: [...svg.querySelectorAll("polyline")].map(line => line.getAttribute("points")),
-})"""
-
-
-@pytest.fixture(scope="module")
-def source(tmp_path_factory):
-    """Slow noise, unlike itself at any other time or on any other channel."""
-    rng, time_s = np.random.default_rng(0), np.arange((RECORD_S + 240) * 256) / 256
-    knots_s = np.arange(0, time_s[-1] + 1, 0.25)
-    uv = {name: np.interp(time_s, knots_s, rng.normal(0, 40, len(knots_s))) for name in CHANNELS}
-    edf = open_signal_file(write_edf(tmp_path_factory.mktemp("source") / "source.edf", uv))
-    return SimpleNamespace(uv=uv, time_s=time_s, recording=Recording("source", "p", edf, ()))
-
-
-def replayed(source, number, seizures=(), alarms_s=(), blind_s=()):
-    """Record `number` starts that many seconds into the source."""
-    recording = source.recording.part(f"r{number}", number, number + RECORD_S)
-    windows = np.zeros(RECORD_S, WINDOW)
-    windows["probability"] = np.random.default_rng(number).uniform(0, 0.3, RECORD_S)
-    windows["probability"][list(blind_s)] = np.nan
-    for raised_s in alarms_s:
-        windows["device"]["alarm"][raised_s - 1] = windows["probability"][raised_s - 1] = 1
-    hits = [Hit("unplug", second, second + 1) for second in blind_s]
-    measured = Measurements({}, "litert", "rice", [], [], [], [], hits, 0, 0, 0, 1)
-    return RecordReplay(replace(recording, seizures=tuple(seizures)), windows, measured)
-
-
-def written(job, replays, folder, channels=CHANNELS):
-    report = job.report | patient_sections(replays, Selection(job.file, []), None)
-    report["model"]["channels"] = list(channels)
-    counts = "hits samples_lost seconds_blind longest_blind_s recovery_s deadlines_missed "
-    counts += "windows_changed seizures_missed false_alarms_added delay_added_s"
-    cost = {
-        "fault": "unplug",
-        "electrodes": [],
-        "together": None,
-        **dict.fromkeys(counts.split(), 0),
-    }
-    report |= {"faults": {"unplug": cost}}
-    report |= {"verdict": verdict(report)}
-    (folder / "report.html").write_text(render_page(report, replays), "utf-8")
-    return folder / "report.html"
 
 
 @pytest.fixture(scope="module")
@@ -79,58 +32,6 @@ def short(job, source, tmp_path_factory):
         replayed(source, 200, seizures=[(100, 140)], alarms_s=[105, RECORD_S]),
     ]
     return written(job, replays, tmp_path_factory.mktemp("short"))
-
-
-@pytest.fixture
-def look(visit):
-    """Also fails a test for what the script throws or the console says later on."""
-    troubles = []
-
-    def look(path):
-        page = visit(path)
-        page.on("pageerror", lambda error: troubles.append(error))
-        page.on("console", lambda message: troubles.append(message.text))
-        assert page.locator("#whole .area").count() == page.locator("#viewer").count()
-        return page
-
-    yield look
-    assert troubles == []
-
-
-def seconds_of(clock):
-    return sum(int(part) * 60**n for n, part in enumerate(reversed(clock.split(":"))))
-
-
-def read_off(figure):
-    """Each trace's seconds and height in rows, as a reader gets them from the axes' labels."""
-    drawn = figure.evaluate(DRAWN)
-    ticks = [(x, seconds_of(t)) for t, x, _ in drawn["texts"] if re.fullmatch(r"[\d:]+", t)]
-    rows = {text: y for text, _, y in drawn["texts"] if text in CHANNELS}
-    clock, row = np.polyfit(*zip(*ticks, strict=True), 1), np.diff(list(rows.values()))[0]
-    points = (np.array(re.split("[ ,]", line), float).reshape(-1, 2) for line in drawn["lines"])
-    return {
-        name: (np.polyval(clock, xy[:, 0]), (xy[:, 1] - y + 4) / row)
-        for (name, y), xy in zip(rows.items(), points, strict=True)
-    }
-
-
-def assert_true_eeg(figure, caption, source):
-    """Returns the seconds of the record that are drawn."""
-    number, row_uv = map(int, re.search(r" r(\d+) at .* (\d+) µV a row", caption).groups())
-    traces = read_off(figure)
-    assert tuple(traces) == CHANNELS
-    for name, (times_s, heights) in traces.items():
-        true_uv = np.interp(number + times_s, source.time_s, source.uv[name])
-        assert np.std(heights * row_uv - true_uv) < 0.3 * np.std(true_uv)
-    return times_s[0], times_s[-1]
-
-
-def assert_shows(page, source, words):
-    caption = page.inner_text("#caption")
-    assert caption.startswith(words)
-    first_s, last_s = assert_true_eeg(page.locator("#eeg"), caption, source)
-    assert first_s <= seconds_of(words.split()[-1]) <= last_s + 1
-    return first_s, last_s
 
 
 def in_view(page):

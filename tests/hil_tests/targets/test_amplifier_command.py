@@ -15,7 +15,7 @@ from firmware_bridge.amplifiers.cyton.emulator import CytonBoard
 from hil_tests.targets.amplifier.impairments import Impaired, Impairments
 from hil_tests.targets.amplifier.mixing import mixing
 from hil_tests.targets.amplifier.playlist import Playlist
-from ictalink import InputError, amplifier, collect
+from ictalink import InputError, amplifier, collect, inspect_data
 from ictalink_train.data.signals.signal_file import open_signal_file
 from tests.amplifier_rig import lsl_settings
 from tests.rig import COMMAND, write_edf
@@ -93,7 +93,9 @@ def test_a_listener_gets_every_sample_by_the_printed_map(tmp_path, format):
     np.testing.assert_allclose(received, waves(250, 3, seconds=20), atol=0.07)
 
 
-@pytest.mark.parametrize(("format", "simulated"), [("cyton", True), ("csv", True), ("csv", False)])
+@pytest.mark.parametrize(
+    ("format", "simulated"), [("cyton", True), ("csv", True), ("lsl", True), ("csv", False)]
+)
 @pytest.mark.slow
 def test_simulated_eeg_is_still_known_as_such_in_the_recording(
     tmp_path, monkeypatch, format, simulated
@@ -120,6 +122,7 @@ def test_simulated_eeg_is_still_known_as_such_in_the_recording(
                 time.sleep(0.01)
     summary = collect(tmp_path / "state", out=tmp_path / "clinic")
     assert any("simulated" in warning for warning in summary["warnings"]) == simulated
+    assert {r["simulated"] for r in inspect_data(tmp_path / "clinic")["records"]} == {simulated}
 
 
 @pytest.mark.parametrize("rate_hz", [125, 250, 173.61, 500])

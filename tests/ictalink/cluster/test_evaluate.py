@@ -84,6 +84,17 @@ def test_the_page_shows_patients_curve_misses_and_electrodes(cohort, visit):
     assert page.locator("#curve circle").count() == len(cohort.report["curve"])
     assert "b_3 at 0:10" in page.inner_text("#missed")
     assert page.locator("#electrodes .worn").all_text_contents() == ["F7", "T7", "P7"]
+    assert "b_3\t2:5" in page.inner_text("#false-alarms") and "means over" in page.inner_text(
+        "#means"
+    )
+    assert "Window specificity" in page.inner_text(".tiles") and "0.995" in page.inner_text(
+        "#thresholds"
+    )
+    assert page.locator("#curve .axis").all_text_contents() == ["False alarms a day", "Sensitivity"]
+    assert all(
+        fold["bundle_sha256"] in page.inner_text("#folds") for fold in cohort.report["folds"]
+    )
+    assert page.inner_text("#stamp").startswith("Run on 20")
 
 
 def test_a_narrower_evaluation_reuses_the_folds_and_drops_only_its_own_old_files(cohort, tmp_path):

@@ -30,6 +30,14 @@ def test_all_three_tasks_run_on_a_simulated_patient(cohort, reproduce, shorten):
     assert "simulated" in report["warnings"][0] and "no forecast" in report["warnings"][-1]
 
 
+def test_a_patient_of_the_paper_is_set_beside_their_own_figure(tmp_path, reproduce, shorten):
+    shorten(zhou, 3)
+    write_patient(tmp_path / "chb01", {"chb01_1": (10, 30)})
+    summary = reproduce("zhou", tmp_path / "chb01")["tables"]["summary"]
+    theirs = [(row["published_accuracy"], row["published_sensitivity"]) for row in summary["rows"]]
+    assert theirs == [(0.983, None), (0.993, None)] and "as ours: chb01" in summary["note"]
+
+
 def test_the_command_says_what_it_skipped_and_its_page_keeps_names_as_text(
     tmp_path, shorten, capsys, visit
 ):

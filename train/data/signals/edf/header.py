@@ -16,9 +16,7 @@ from typing import BinaryIO
 from edge_runtime import InputError
 from edge_runtime.system.files import require_file
 from edge_runtime.system.text import decode, printable
-
-SIMULATOR_CODE = "Ictalink-simulator"
-"""The mark in a simulated file's header, so that a copy stays known as simulated."""
+from edge_runtime.wearing.recording.edf import SIMULATOR_CODE
 
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
