@@ -1,4 +1,5 @@
 import json
+import logging
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edge_runtime.device.device_log import DeviceLog
 from edge_runtime.device.program import Device
 from edge_runtime.updating.slots import DeviceState
 from firmware_bridge.errors import InputError
@@ -14,6 +16,7 @@ from firmware_bridge.host.stream import SampleStream
 from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Kind
 from ictalink_train.data.signals.signal_file import open_signal_file
+from tests.recording_rig import until
 from tests.rig import Cable, connected, device_process, exchange, ictalink, status
 
 json_values = st.recursive(
@@ -111,3 +114,14 @@ def test_no_frame_crashes_the_device_or_unloads_its_model(program, job, frames):
 def test_another_protocol_version_is_answered_with_an_error(program):
     (reply,) = program.answer(Frame(Kind.HELLO, 3, version=2))
     assert (reply.kind, json.loads(reply.payload)["code"]) == (Kind.ERROR, "unsupported")
+
+
+def test_the_log_file_stays_small_and_keeps_its_newest_lines_across_a_restart(tmp_path):
+    with (first := DeviceLog()).kept_in(tmp_path):
+        for number in range(1500):
+            first.emit(logging.makeLogRecord({"msg": f"{number} {'x' * 999}", "levelno": 20}))
+        until(lambda: (path := tmp_path / "device.log").exists() and " 1499 " in path.read_text())
+    assert (tmp_path / "device.log").stat().st_size <= 2**19
+    with (second := DeviceLog()).kept_in(tmp_path):
+        numbers = [int(line.split()[1]) for line in second.text().splitlines()]
+    assert len(numbers) > 600 and numbers == list(range(numbers[0], 1500))
