@@ -109,7 +109,7 @@ def cross_validate(name: str, split: Split, seed: int, cache: Path) -> float:
     )
     short = sum(recording.seconds for recording in split.train) < 600
     folds = validation_folds(split.train, len(split.train) if short else 2)
-    predictions = out_of_fold(trainer, split.train, folds)
+    predictions, _ = out_of_fold(trainer, split, folds)
     return score_windows(predictions, 0.5)["balanced_accuracy"] or 0
 
 

@@ -7,7 +7,13 @@ from ictalink_train.scoring.schema import Quantization, RecordSection, Scores
 Origin = Literal["real", "simulated"]
 
 
-class Data(TypedDict):
+class _LaterData(TypedDict, total=False):
+    """The reports of the first releases lack this."""
+
+    seen_by_starter: list[str]
+
+
+class Data(_LaterData):
     kind: Origin
     patient: str | None
     train_records: list[str]

@@ -10,7 +10,7 @@ from ictalink.commands.data import fetch_data, inspect_data, simulate_data
 from ictalink.commands.detection import bench, detect, tune
 from ictalink.commands.device import device
 from ictalink.commands.evaluation import evaluate, reproduce
-from ictalink.commands.model import export, quantize, train
+from ictalink.commands.model import build_starter, export, quantize, train
 from ictalink.commands.replay import compare, replay
 from ictalink.commands.run import run
 from ictalink.commands.setup import doctor, emulate, provision
@@ -29,6 +29,7 @@ __all__ = [
     "amplifier",
     "assign",
     "bench",
+    "build_starter",
     "collect",
     "compare",
     "detect",

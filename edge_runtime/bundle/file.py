@@ -27,7 +27,13 @@ class Manifest(DetectorManifest):
     output: Tensor
 
 
-BUNDLE = ArchiveFormat(Format("bundle", 3), Manifest, 64 * 2**20, made_by="ictalink quantize")
+BUNDLE = ArchiveFormat(
+    Format("bundle", 3),
+    Manifest,
+    64 * 2**20,
+    made_by="ictalink quantize",
+    starter=Path(__file__).with_name("starter.ictal"),
+)
 # A detector from before the filters keeps its format, so that an older board still takes it.
 _WITHOUT_FILTERS = replace(BUNDLE, format=Format("bundle", 2))
 

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from edge_runtime.bundle.file import BUNDLE
 from edge_runtime.doctor.check import Check, found
 
 _PATIENCE_S = 600  # TensorRT builds its engine at the first load.
@@ -15,7 +16,7 @@ _ADVICE = "Install the engine's build for this CPU and Python, or try another --
 
 def engine_checks(engine: str, bundle: Path | None, state: Path, *, jetson: bool) -> list[Check]:
     request = {"engine": engine, "state": str(state.absolute()), "jetson": jetson}
-    request["bundle"] = bundle and str(bundle.absolute())
+    request["bundle"] = bundle and str(BUNDLE.locate(bundle).absolute())
     command = [sys.executable, "-B", "-m", "edge_runtime.doctor.engine_child", json.dumps(request)]
     try:
         # From the root folder, where no module of the user's can hide one of ours.

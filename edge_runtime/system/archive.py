@@ -38,6 +38,8 @@ class ArchiveFormat(Generic[M]):
     max_bytes: int
     """The limit on the file, and on its members together once unpacked."""
     made_by: str
+    starter: Path | None = None
+    """The shipped file that the word `starter` stands for."""
 
     def pack(self, manifest: M, members: Mapping[str, bytes]) -> bytes:
         """The same content always gives the same bytes."""
@@ -51,7 +53,14 @@ class ArchiveFormat(Generic[M]):
                 archive.writestr(entry, data, zipfile.ZIP_DEFLATED)
         return buffer.getvalue()
 
+    def locate(self, path: Path) -> Path:
+        """A file named `starter` comes before the shipped one."""
+        if self.starter is not None and path == Path(self.starter.stem) and not path.is_file():
+            return self.starter
+        return path
+
     def read(self, path: Path) -> bytes:
+        path = self.locate(path)
         self.check_size(require_file(path), str(path))
         return path.read_bytes()
 

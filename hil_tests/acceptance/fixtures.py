@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from edge_runtime.bundle.file import BundleFile
+from edge_runtime.bundle.file import BUNDLE, BundleFile
 from firmware_bridge.errors import IctalinkError, InputError
 from firmware_bridge.protocol.replies import Status
 from firmware_bridge.transport.link import DEFAULT_BAUD
@@ -53,6 +53,8 @@ class Settings:
         bundle, data, budget, out, key = (
             None if path is None else folder / Path(path).expanduser() for path in paths
         )
+        if bundle is not None and not bundle.is_file() and option.ictalink_bundle == "starter":
+            bundle = BUNDLE.starter
         sign = None
         if key is not None:
             from firmware_bridge.protocol.signing import read_private_key

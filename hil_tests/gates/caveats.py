@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hil_tests.schema import Figures
 from ictalink_train.data.dataset import listing
+from ictalink_train.fitting.splits import starter_note
 from ictalink_train.scoring.schema import SeizureSection
 from ictalink_train.scoring.scorer import CHANCE_FROM
 
@@ -41,6 +42,7 @@ def caveats_of(report: Figures) -> list[str]:
         ),
         f"The model was trained on {listing(data['test_records_trained_on'])}, "
         "so these scores flatter it.": data["test_records_trained_on"],
+        starter_note(data["seen_by_starter"]): data["seen_by_starter"],
         "Less than a day of EEG cannot support a false-alarm rate. Read the event scores "
         "together with window specificity.": data["hours"] < _HOURS_FOR_A_RATE,
         "The device ran as a process on a computer: times and memory are not a board's.": (

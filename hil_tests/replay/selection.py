@@ -7,7 +7,7 @@ from pathlib import Path
 
 from edge_runtime import InputError
 from edge_runtime.bundle.detector_spec import DetectorSpec
-from edge_runtime.bundle.file import BundleFile
+from edge_runtime.bundle.file import BUNDLE, BundleFile
 from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.records import Recording
 from ictalink_train.data.signals.signal_file import SignalFile
@@ -27,7 +27,7 @@ class Selection:
 def read_bundles(paths: Sequence[Path]) -> list[BundleFile]:
     """A folder stands for the bundles in it, and in the folders just below."""
     files = []
-    for path in paths:
+    for path in map(BUNDLE.locate, paths):
         found = (
             sorted([*path.glob("*.ictal"), *path.glob("*/*.ictal")]) if path.is_dir() else [path]
         )

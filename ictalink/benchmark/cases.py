@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from edge_runtime.bundle.file import BundleFile
+from edge_runtime.bundle.file import BUNDLE, BundleFile
 from edge_runtime.detection.engines import installed_engines
+from edge_runtime.features.rhythms import Rhythms
 from edge_runtime.features.spectra import Bands, BandStft, Fft
 from ictalink.benchmark.results import FLOOR, OURS, OURS_COMPRESSED, STATIC, TORCH
 
+STARTER = BUNDLE.starter or Path("starter")
 SAMPLES = [
     Path(__file__).parent / "bundles" / f"{name}.ictal" for name in ("zhou", "stft", "compact")
 ]
@@ -37,7 +39,7 @@ def cases(bundle: Path) -> Iterator[tuple[Case, str | None]]:
     tflite = next((name for name in engines if name != "onnx"), "litert")
 
     def case(pipeline: str, engine: str) -> Case:
-        return Case(spec.model, pipeline, engine, str(bundle.absolute()))
+        return Case(spec.model, pipeline, engine, str(BUNDLE.locate(bundle).absolute()))
 
     own = [(OURS, engine) for engine in dict.fromkeys([tflite, *engines, "onnx"])]
     for pipeline, engine in [*own, (OURS_COMPRESSED, tflite), (FLOOR, tflite)]:
@@ -47,6 +49,6 @@ def cases(bundle: Path) -> Iterator[tuple[Case, str | None]]:
         reason = None
         if missing := [module for module in modules if find_spec(module) is None]:
             reason = f"not installed: {', '.join(missing)}"
-        elif not isinstance(spec.front_end.transform, Fft | BandStft | Bands):
+        elif not isinstance(spec.front_end.transform, Fft | BandStft | Bands | Rhythms):
             reason = "scipy has no counterpart of this front end"
         yield case(pipeline, engine), reason

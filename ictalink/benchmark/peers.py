@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from edge_runtime.bundle.detector_spec import DetectorSpec
 from edge_runtime.detection.alarm import Alarm
 from edge_runtime.features.front_end import FrontEndSpec
+from edge_runtime.features.rhythms import Rhythms
 from edge_runtime.features.spectra import RATE_HZ, Bands, BandStft, Fft
 from firmware_bridge.protocol.framing import FrameParser
 from firmware_bridge.protocol.messages import SignalFormat, unpack_samples
@@ -67,6 +68,25 @@ class ScipyFrontEnd:
         return np.sqrt(np.add.reduceat(amplitude**2, transform.edges_hz[:-1], axis=1))[:, None]
 
 
+class ScipyRhythms:
+    """scipy has no counterpart of these measures, so the peer gets ours, after scipy's filters."""
+
+    def __init__(self, spec: FrontEndSpec) -> None:
+        notches = (_butterworth(2, (hz - 1, hz + 1), "bandstop") for hz in (50, 60))
+        self._spec, self._sos = spec, np.vstack([_butterworth(2, _PASS_HZ, "bandpass"), *notches])
+        channels = len(spec.channels)
+        self._state = np.zeros((len(self._sos), channels, 2), np.float32)
+        self._window = np.zeros((channels, spec.transform.window_samples), np.float32)
+        self._frames = np.zeros((channels, spec.context_s, Rhythms.planes), np.float32)
+
+    def __call__(self, microvolts: Array) -> Array:
+        signal, self._state = scipy.signal.sosfilt(self._sos, microvolts, zi=self._state)
+        self._window = np.concatenate([self._window[:, RATE_HZ:], signal], axis=1)
+        frame = self._spec.transform(self._window)
+        self._frames = np.concatenate([self._frames[:, 1:], frame], axis=1)
+        return self._spec.features(self._frames)
+
+
 def network_path(case: Case, folder: Path) -> Path:
     return folder / f"{case.model}.{case.engine}"
 
@@ -76,7 +96,8 @@ def peer(
 ) -> Callable[[bytes], bool]:
     """It shares our frame parser and alarm rule, so that only features and network differ."""
     load = _torch if case.pipeline == TORCH else _onnxruntime
-    network, front_end = load(network_path(case, folder)), ScipyFrontEnd(spec.front_end)
+    kind = ScipyRhythms if isinstance(spec.front_end.transform, Rhythms) else ScipyFrontEnd
+    network, front_end = load(network_path(case, folder)), kind(spec.front_end)
     parser, alarm = FrameParser(), Alarm(spec.rule)
     gains, offsets = np.array([signal.gain_uv, signal.offset_uv], np.float32)[..., None]
 

@@ -75,7 +75,8 @@ def _saved(path: Path) -> FoldResult | None:
 
 def _cache_features(cluster: Cluster, folds: Sequence[Fold], settings: Settings) -> None:
     """Once for each record, where folds side by side would each do it. A failure recurs in them."""
-    jobs = {(r, fold.split.channels): None for fold in folds for r in fold.split.train}
+    splits = [fold.split for fold in folds]
+    jobs = {(r, split.channels): None for split in splits for r in split.train + split.background}
     with progress_bar("features", len(jobs), "record") as bar:
         for _ in cluster.run([partial(cache_features, *job, settings) for job in jobs]):
             bar.update()

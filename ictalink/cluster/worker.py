@@ -17,6 +17,7 @@ from edge_runtime import CheckError
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.detector import LoadedModel
 from edge_runtime.detection.engines import choose_engine
+from edge_runtime.system.files import sha256_of
 from ictalink.offline.decisions import decide
 from ictalink_train.data.records import Recording
 from ictalink_train.evaluation.results import FoldModel, FoldResult
@@ -44,6 +45,7 @@ class Settings:
     cache: Path
     device: str = "cpu"
     preictal_s: int | None = None
+    starter: Path | None = None
 
 
 @functools.cache
@@ -51,6 +53,7 @@ def software_key() -> str:
     """Changes with the code and the libraries that decide a result."""
     root = Path(__file__).parents[2]
     files = sorted(file for folder in _SOURCES for file in (root / folder).rglob("*.py"))
+    files += (root / "ictalink_train").rglob("starter.ckpt")
     versions = " ".join(version(name).partition("+")[0] for name in _LIBRARIES)
     return hashlib.sha256(versions.encode() + b"".join(map(Path.read_bytes, files))).hexdigest()
 
@@ -62,11 +65,12 @@ def fold_key(split: Split, settings: Settings) -> str:
             (r.name, r.patient, r.file.content_key(), r.seizures, r.false_alarms, r.ignored)
             for r in recordings
         ]
-        for recordings in (split.train, split.test)
+        for recordings in (split.train, split.test, split.background)
     ]
     options = settings.model, settings.seed, settings.false_alarms_per_day, settings.device
+    starter = sha256_of(settings.starter) if settings.starter else None
     content = json.dumps(
-        [software_key(), options, settings.preictal_s, split.channels, split.pick, parts]
+        [software_key(), options, settings.preictal_s, starter, split.channels, split.pick, parts]
     )
     return hashlib.sha256(content.encode()).hexdigest()[:32]
 
@@ -94,6 +98,7 @@ def run_fold(split: Split, settings: Settings) -> bytes:
             cache=settings.cache,
             device=settings.device,
             preictal_s=settings.preictal_s,
+            starter=settings.starter,
         )
         spec = checkpoint.spec
         channels = spec.front_end.channels

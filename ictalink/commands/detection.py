@@ -160,7 +160,7 @@ def _figures_text(figures: Benchmark) -> str:
 def bench(
     *,
     bundle: Annotated[
-        StrPath | None, Option("measure this one (default: zhou, stft and compact)")
+        StrPath | None, Option("measure this one (default: starter, zhou, stft and compact)")
     ] = None,
     json: Annotated[StrPath | None, out_file("FILE", "write the figures there")] = None,
     repeats: Annotated[
@@ -180,10 +180,10 @@ def bench(
     Returns the figures.
     """
     from edge_runtime.system.files import require_writable, write_files
-    from ictalink.benchmark.cases import SAMPLES
+    from ictalink.benchmark.cases import SAMPLES, STARTER
     from ictalink.benchmark.running import heading, run_bench
 
-    bundles = SAMPLES if bundle is None else [Path(bundle)]
+    bundles = [STARTER, *SAMPLES] if bundle is None else [Path(bundle)]
     if json is not None:
         require_writable(Path(json), inputs=tuple(bundles))
     if worn:

@@ -4,6 +4,7 @@ import inspect
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -12,12 +13,13 @@ from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
 from ictalink.commands.options import (
-    DEFAULT_MODEL,
+    as_path,
     channel_names,
     out_folder,
     patient_names,
     preictal,
     record_names,
+    several,
     whole_number,
 )
 from ictalink.declaration import Option, StrPath, command
@@ -72,9 +74,11 @@ def evaluate(
     rate: options.Rate = None,
     map: options.Map = None,
     seizure_label: options.SeizureLabel = None,
-    model: options.Model = DEFAULT_MODEL,
+    model: options.Model = None,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
+    background: options.Background = None,
+    starter: options.Starter = None,
     false_alarms_per_day: options.FalseAlarmsPerDay = 1,
     cache: Annotated[StrPath | None, options.cache_folder("the folder cache in --out")] = None,
     seed: options.Seed = 0,
@@ -105,6 +109,12 @@ def evaluate(
 
     from ictalink.cluster.report_folder import require_room, write_evaluation
     from ictalink_train.evaluation.protocols import make_plan
+    from ictalink_train.fitting.splits import (
+        open_background,
+        seen_by_starter,
+        starter_note,
+        with_background,
+    )
 
     # Workers have working directories of their own.
     folder, dataset = Path(out), Dataset.find(Path(data).absolute(), rate, map, seizure_label)
@@ -116,6 +126,12 @@ def evaluate(
         channels=channel_names(channels),
         folds=folds,
     )
+    others = [Dataset.find(Path(path).absolute(), rate, map) for path in several(background)]
+    calm = {c: open_background(others, c) for c in {fold.split.channels for fold in plan.folds}}
+    for number, fold in enumerate(plan.folds):
+        plan.folds[number] = replace(
+            fold, split=with_background(fold.split, calm[fold.split.channels])
+        )
     require_room(folder, plan, dataset.files)
     require_writable_folder(folder / "folds")
     features = folder / "cache" if cache is None else Path(cache)
@@ -127,15 +143,23 @@ def evaluate(
     from ictalink.cluster.worker import Settings
     from ictalink_train.evaluation.report import build_report
     from ictalink_train.evaluation.trials import trials_of
+    from ictalink_train.fitting.checkpoint import CHECKPOINT
     from ictalink_train.fitting.detector import preictal_span
     from ictalink_train.fitting.hardware import training_device
+    from ictalink_train.fitting.starter.personal import choose_model, read_starter
 
-    span_s = preictal_span(model, preictal_s) or None
+    model = choose_model(model, *(fold.split for fold in plan.folds))
+    span_s, start = preictal_span(model, preictal_s) or None, as_path(starter)
+    if prior := read_starter(start, model):
+        tested = [recording for fold in plan.folds for recording in fold.split.test]
+        if seen := seen_by_starter(prior.spec.starter_people, tested):
+            plan.notes.append(starter_note(seen))
+    start = start and CHECKPOINT.locate(start).absolute()
     if scheduler is None:  # A cluster's workers may have a GPU that this machine lacks.
         training_device(device)
     log.info("Evaluating %s, %s: %d fold(s).", model, protocol, len(plan.folds))
     settings = Settings(
-        model, seed, float(false_alarms_per_day), features.absolute(), device, span_s
+        model, seed, float(false_alarms_per_day), features.absolute(), device, span_s, start
     )
     results = run_folds(
         plan.folds, settings, folder / "folds", scheduler=scheduler, workers=workers

@@ -11,15 +11,18 @@ from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
 from ictalink.commands.options import (
-    DEFAULT_MODEL,
+    as_path,
     channel_names,
+    names,
     out_file,
     out_folder,
     record_names,
+    several,
     whole_number,
 )
 from ictalink.declaration import Option, StrPath, command
-from ictalink_train.scoring.schema import FineTuning, Quantization
+from ictalink_train.models import STARTER
+from ictalink_train.scoring.schema import FineTuning, Quantization, Scores
 
 if TYPE_CHECKING:
     from ictalink_train.data.records import Recording
@@ -41,9 +44,11 @@ def train(
     rate: options.Rate = None,
     map: options.Map = None,
     seizure_label: options.SeizureLabel = None,
-    model: Annotated[str | None, options.MODEL] = None,
+    model: options.Model = None,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
+    background: options.Background = None,
+    starter: options.Starter = None,
     false_alarms_per_day: options.FalseAlarmsPerDay = 1,
     from_checkpoint: Annotated[
         StrPath | None,
@@ -60,38 +65,94 @@ def train(
     from edge_runtime.system.extras import require_extra
     from edge_runtime.system.files import require_writable, write_files
     from ictalink_train.data.dataset import Dataset
-    from ictalink_train.fitting.splits import make_split
+    from ictalink_train.fitting.splits import (
+        make_split,
+        open_background,
+        seen_by_starter,
+        starter_note,
+        with_background,
+    )
 
     require_extra("train", "training")
     dataset = Dataset.find(Path(data), rate, map, seizure_label)
-    start_path = None if from_checkpoint is None else Path(from_checkpoint)
-    require_writable(Path(out), inputs=(*dataset.files, *filter(None, [start_path])))
+    start_path = as_path(from_checkpoint)
+    if start_path is not None and starter is not None:
+        raise InputError("--from and --starter each name a checkpoint to begin from.\nKeep one.")
+    others = [Dataset.find(Path(path), rate, map) for path in several(background)]
+    inputs = [file for each in (dataset, *others) for file in each.files]
+    require_writable(Path(out), inputs=(*inputs, *filter(None, [start_path, as_path(starter)])))
     choice: dict[str, Any] = {"patient": patient, "test_records": test_records, "records": records}
-    names, comparison = channel_names(channels), None
+    wanted, comparison = channel_names(channels), None
     with feature_folder(cache) as folder:
         options: dict[str, Any] = {"seed": seed, "data_path": dataset.root, "cache": folder}
         options |= {"false_alarms_per_day": false_alarms_per_day, "device": device}
         if start_path is None:
-            split = make_split(dataset, channels=names, **choice)
+            split = make_split(dataset, channels=wanted, **choice)
+            split = with_background(split, open_background(others, split.channels))
 
             from ictalink_train.fitting.detector import train_detector
+            from ictalink_train.fitting.starter.personal import choose_model
 
-            model = DEFAULT_MODEL if model is None else model
-            checkpoint = train_detector(split, model, preictal_s=preictal_s, **options)
+            options |= {"preictal_s": preictal_s, "starter": as_path(starter)}
+            checkpoint = train_detector(split, choose_model(model, split), **options)
         else:
             from ictalink_train.fitting.fine_tuning import fine_tune, read_start, split_for
 
-            start = read_start(start_path, model=model, channels=names, preictal_s=preictal_s)
+            start = read_start(start_path, model=model, channels=wanted, preictal_s=preictal_s)
             split = split_for(start, dataset, **choice)
+            split = with_background(split, open_background(others, split.channels))
             checkpoint, comparison = fine_tune(start, split, **options)
+    if seen := seen_by_starter(checkpoint.spec.starter_people, [*split.train, *split.test]):
+        log.warning("%s", starter_note(seen))
     write_files({Path(out): replace(checkpoint, data_rate_hz=rate).pack()})
     log.info("Checkpoint: %s", out)
     return comparison
 
 
+@command("build-starter")
+def build_starter(
+    data: Annotated[
+        Sequence[StrPath] | StrPath, Option("folders of many people, with seizures and without")
+    ],
+    *,
+    out: Annotated[StrPath, out_folder("for starter.ictal and starter.ckpt")],
+    hold_out: Annotated[
+        Sequence[str] | None, Option("people to leave out, so as to test on them", "P,P", names)
+    ] = None,
+    rate: options.Rate = None,
+    map: options.Map = None,
+    seizure_label: options.SeizureLabel = None,
+    cache: options.Cache = None,
+    seed: options.Seed = 0,
+) -> Scores | None:
+    """Build a detector for people whom it has never seen.
+
+    Returns its float scores on the people that it held out in turn to set the threshold.
+    """
+    from edge_runtime.system.extras import require_extra
+    from edge_runtime.system.files import require_writable, write_files
+    from ictalink_train.data.dataset import Dataset
+
+    require_extra("train", "building a starter")
+    datasets = [Dataset.find(Path(path), rate, map, seizure_label) for path in several(data)]
+    bundle_path, checkpoint_path = Path(out, "starter.ictal"), Path(out, "starter.ckpt")
+    require_writable(bundle_path, checkpoint_path)
+
+    from ictalink_quantize.conversion import make_bundle
+    from ictalink_train.fitting.feature_cache import FeatureStore
+    from ictalink_train.fitting.starter import building
+
+    recordings = building.open_people(datasets, hold_out or ())
+    with feature_folder(cache) as folder:
+        checkpoint = building.build_starter(recordings, FeatureStore(folder), seed)
+    write_files({bundle_path: make_bundle(checkpoint).pack(), checkpoint_path: checkpoint.pack()})
+    log.info("Bundle: %s\nCheckpoint: %s", bundle_path, checkpoint_path)
+    return checkpoint.validation
+
+
 @command()
 def quantize(
-    checkpoint: Annotated[StrPath, Option("from `ictalink train`")],
+    checkpoint: Annotated[StrPath, Option("from `ictalink train`, or the word starter")],
     *,
     out: Annotated[StrPath, out_file("BUNDLE", "file to write, such as model.ictal")],
     release: Annotated[
@@ -107,7 +168,8 @@ def quantize(
     from edge_runtime.system.files import require_file, require_writable, write_files
 
     require_extra("train", "quantizing")
-    require_file(Path(checkpoint))
+    if Path(checkpoint) != Path(STARTER):
+        require_file(Path(checkpoint))
     require_writable(Path(out), inputs=(Path(checkpoint),))
 
     from ictalink_quantize.conversion import compare_scores, make_bundle

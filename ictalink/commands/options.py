@@ -17,7 +17,6 @@ from ictalink.outputs import claim_file, claim_folder, claim_whole, share_folder
 from ictalink_train.models import MODELS
 
 DATA = "a folder of recordings (EDF, CSV and more) with their labels, such as CHB-MIT or BIDS"
-DEFAULT_MODEL = "compact"
 
 _NAMES = "Give one or more names, separated by commas."
 
@@ -64,6 +63,10 @@ def channel_names(value: Sequence[str] | int | None) -> list[str] | None:
         return names([str(item) for item in items])
     except Unusable:
         raise InputError(f"--channels is empty.\n{_NAMES}") from None
+
+
+def as_path(value: StrPath | None) -> Path | None:
+    return None if value is None else Path(value)
 
 
 def several(value: Any) -> list[Any]:
@@ -131,7 +134,7 @@ def preictal(help: str) -> Option:
 
 
 Data = Annotated[StrPath, Option(DATA)]
-Bundle = Annotated[StrPath, Option("from `ictalink quantize`")]
+Bundle = Annotated[StrPath, Option("from `ictalink quantize`, or the word starter")]
 Rate = Annotated[
     float | None,
     Option(
@@ -150,8 +153,18 @@ SeizureLabel = Annotated[
 Seed = Annotated[int, Option("of every random choice", "N", whole_number(0, 2**32 - 1))]
 
 # Making a detector.
-MODEL = Option(f"{', '.join(MODELS)} (default: {DEFAULT_MODEL})", "M")
-Model = Annotated[str, MODEL]
+Model = Annotated[
+    str | None,
+    Option(f"{', '.join(MODELS)} (default: personal on --channels temporal, else compact)", "M"),
+]
+Background = Annotated[
+    Sequence[StrPath] | StrPath | None,
+    Option("more EEG without seizures, of anybody; may be repeated", "DATA"),
+]
+Starter = Annotated[
+    StrPath | None,
+    Option("for personal: the starter to begin from (default: the shipped one)", "CHECKPOINT"),
+]
 TrainingPatient = Annotated[
     str | None,
     patient_names("needed if DATA holds several; more than one, or all, makes a cohort model"),

@@ -11,7 +11,7 @@ from firmware_bridge.errors import InputError
 from hil_tests.schema import ReplayReport
 from ictalink.commands import options
 from ictalink.commands.model import feature_folder
-from ictalink.commands.options import DEFAULT_MODEL, channel_names, out_folder, record_names
+from ictalink.commands.options import as_path, channel_names, out_folder, record_names, several
 from ictalink.commands.replay import judge_report, report_text
 from ictalink.declaration import Option, StrPath, command
 
@@ -33,9 +33,11 @@ def run(
     rate: options.Rate = None,
     map: options.Map = None,
     seizure_label: options.SeizureLabel = None,
-    model: options.Model = DEFAULT_MODEL,
+    model: options.Model = None,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
+    background: options.Background = None,
+    starter: options.Starter = None,
     false_alarms_per_day: options.FalseAlarmsPerDay = 1,
     cache: options.Cache = None,
     seed: options.Seed = 0,
@@ -52,7 +54,7 @@ def run(
     from edge_runtime.system.extras import require_extra
     from edge_runtime.system.files import require_writable, write_files
     from ictalink_train.data.dataset import Dataset
-    from ictalink_train.fitting.splits import make_split
+    from ictalink_train.fitting.splits import make_split, open_background, with_background
     from ictalink_train.simulation.patients import patient_name
 
     require_extra("train", "`ictalink run`")
@@ -72,6 +74,7 @@ def run(
     bench = Bench(engine=choose_engine(engine), conditions=Conditions(speed=float(speed)))
     bundle_path, checkpoint_path = Path(out, "model.ictal"), Path(out, "model.ckpt")
     require_writable(bundle_path, checkpoint_path, *(Path(out, name) for name in REPORT_FILES))
+    others = [Dataset.find(Path(path), rate, map) for path in several(background)]
     dataset = Dataset.find(
         Path(data) if data is not None else _simulate(Path(out), model, seed, device, preictal_s),
         rate,
@@ -85,22 +88,25 @@ def run(
         records=records,
         channels=channel_names(channels),
     )
+    split = with_background(split, open_background(others, split.channels))
     if split.pick is None:
         bench.require_capacity(split.test)
 
     from ictalink_quantize.conversion import compare_scores, make_bundle
     from ictalink_train.fitting.detector import train_detector
+    from ictalink_train.fitting.starter.personal import choose_model
 
     with feature_folder(cache) as folder:
         checkpoint = train_detector(
             split,
-            model,
+            choose_model(model, split),
             seed=seed,
             data_path=dataset.root,
             false_alarms_per_day=false_alarms_per_day,
             cache=folder,
             device=device,
             preictal_s=preictal_s,
+            starter=as_path(starter),
         )
     split = split.testing_on(checkpoint.spec.front_end.channels)
     bundle = make_bundle(checkpoint, device)
@@ -114,13 +120,13 @@ def run(
     return outcome.report
 
 
-def _simulate(out: Path, model: str, seed: int, device: str, preictal_s: int | None) -> Path:
+def _simulate(out: Path, model: str | None, seed: int, device: str, preictal_s: int | None) -> Path:
     from ictalink_train.fitting.detector import preictal_span
     from ictalink_train.fitting.hardware import training_device
     from ictalink_train.simulation.patients import simulate
 
     # A wrong name or option should fail before anything is written.
-    preictal_span(model, preictal_s)
+    preictal_span("compact" if model is None else model, preictal_s)
     training_device(device)
     log.info("No DATA was given, so this run is on a simulated patient.")
     simulate(out / "simulated", hours=_DEMO_HOURS, seed=seed)

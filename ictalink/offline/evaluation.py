@@ -16,7 +16,7 @@ from ictalink_train.evaluation.report import build_report
 from ictalink_train.evaluation.results import FoldModel, FoldResult
 from ictalink_train.evaluation.schema import EvaluationReport, EvaluationSection
 from ictalink_train.evaluation.trials import Trial, trials_of
-from ictalink_train.fitting.splits import Split
+from ictalink_train.fitting.splits import Split, seen_by_starter, starter_note
 from ictalink_train.progress import progress_bar
 
 
@@ -43,6 +43,8 @@ def bundle_plan(
         plan.notes.append(
             f"The bundle was trained or tuned on {listing(seen)}, so these scores flatter it."
         )
+    if known := seen_by_starter(spec.starter_people, tested):
+        plan.notes.append(starter_note(known))
     owner = spec.training.patient
     if owner != COHORT and (others := sorted({r.patient for r in tested} - {owner})):
         plan.notes.append(f"The bundle was trained for {owner}, and not for {listing(others)}.")

@@ -20,7 +20,8 @@ from tests.rig import COMMAND, ROOT
 def test_all_that_was_released_is_still_offered():
     released = set((ROOT / "tests/released/surface-e349532.txt").read_text().splitlines())
     assert len(released) > 1000
-    lost = released - set(facts())
+    # The default model now goes by the channels. It is still compact, except on the temporal ones.
+    lost = released - set(facts()) - {"run(model) = 'compact'", "evaluate(model) = 'compact'"}
     assert not {fact for fact in lost if not fact.endswith((": required", "= required"))}
 
 

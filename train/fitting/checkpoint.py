@@ -1,6 +1,6 @@
 """The checkpoint: a trained float network, with the examples that quantization needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,8 @@ from edge_runtime.bundle.detector_spec import DetectorManifest, DetectorSpec
 from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
 from edge_runtime.system.formats import Format
 from ictalink_train.fitting.examples import Examples
-from ictalink_train.models import find_model
+from ictalink_train.fitting.starter.generator import ExampleGenerator
+from ictalink_train.models import STARTER, find_model
 from ictalink_train.scoring.schema import Scores
 
 
@@ -28,7 +29,13 @@ class _Manifest(DetectorManifest):
     test: _TestRecords
 
 
-CHECKPOINT = ArchiveFormat(Format("checkpoint", 3), _Manifest, 2**31, made_by="ictalink train")
+CHECKPOINT = ArchiveFormat(
+    Format("checkpoint", 3),
+    _Manifest,
+    2**31,
+    made_by="ictalink train",
+    starter=Path(__file__).with_name("starter") / "starter.ckpt",
+)
 
 
 @dataclass(frozen=True)
@@ -42,12 +49,17 @@ class Checkpoint:
     data_path: str
     test_records: tuple[str, ...]
     data_rate_hz: float | None = None
+    generator: ExampleGenerator | None = None
+    """A starter stores this in place of examples, which are then drawn from it."""
 
     def pack(self) -> bytes:
         test = _TestRecords(self.data_path, self.test_records, self.data_rate_hz)
         manifest = self.spec.extended(_Manifest, validation=self.validation, test=test)
         arrays = {f"weights/{name}": w.numpy() for name, w in self.network.state_dict().items()}
-        arrays |= {f"examples/{n}": a for n, a in vars(self.examples).items() if a is not None}
+        kind, source = (
+            ("generator", self.generator) if self.generator else ("examples", self.examples)
+        )
+        arrays |= {f"{kind}/{n}": a for n, a in vars(source).items() if a is not None}
         members = {f"{name}.npy": pack_array(np.ascontiguousarray(a)) for name, a in arrays.items()}
         return CHECKPOINT.pack(manifest, {**self.spec.members(), **members})
 
@@ -60,8 +72,14 @@ class Checkpoint:
             if not all(np.isfinite(array).all() for array in weights.values()):
                 raise ValueError("some weights are not numbers")
             network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
-            parts = "features", "labels", *(["preictal"] if spec.preictal_s else [])
-            examples = Examples(*(unpack_array(members[f"examples/{p}.npy"]) for p in parts))
+            generator = None
+            if spec.model == STARTER and "examples/labels.npy" not in members:
+                names = (f"generator/{field.name}.npy" for field in fields(ExampleGenerator))
+                generator = ExampleGenerator(*(unpack_array(members[name]) for name in names))
+                examples = generator.draw(spec.scaling)
+            else:
+                parts = "features", "labels", *(["preictal"] if spec.preictal_s else [])
+                examples = Examples(*(unpack_array(members[f"examples/{p}.npy"]) for p in parts))
             return cls(
                 spec=spec,
                 network=network.eval(),
@@ -70,4 +88,5 @@ class Checkpoint:
                 data_path=manifest.test.data_path,
                 test_records=manifest.test.records,
                 data_rate_hz=manifest.test.rate_hz,
+                generator=generator,
             )

@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +20,14 @@ from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.network import Fitted, NetworkTrainer
-from ictalink_train.fitting.splits import Split, validation_folds
+from ictalink_train.fitting.splits import (
+    Split,
+    deal,
+    validation_folds,
+)
+from ictalink_train.fitting.starter.personal import read_starter, starting_point
 from ictalink_train.models import find_model
+from ictalink_train.models.contract import Model
 from ictalink_train.scoring.calibration import choose_rule, measure_false_alarms
 from ictalink_train.scoring.prediction import Prediction, score_predictions
 from ictalink_train.scoring.schema import Scores
@@ -41,29 +49,32 @@ def train_detector(
     cache: Path | None = None,
     device: str = "cpu",
     preictal_s: int | None = None,
+    starter: Path | None = None,
 ) -> Checkpoint:
     model, hardware = find_model(model_name), training_device(device)
     preictal_s = preictal_span(model_name, preictal_s)
-    store = FeatureStore(cache, split.channels)
+    store, prior = FeatureStore(cache, split.channels), read_starter(starter, model_name)
     split = narrow(split, store, seed)
     front_end = model.front_end(split.channels)
     trainer = NetworkTrainer(model, front_end, store, seed, device=hardware, preictal_s=preictal_s)
     announce("Training", model_name, split)
+    if prior is not None:
+        trainer = replace(trainer, start=starting_point(prior, front_end, seed))
     if preictal_s:
         _warn_of_a_missing_stage(split.train, preictal_s)
 
     folds = validation_folds(split.train, FOLDS)
-    predictions = out_of_fold(trainer, split.train, folds)
-    fitted = trainer.learn(split.train, "final model")
+    predictions, calm = out_of_fold(trainer, split, folds)
+    fitted = trainer.learn(split.train, "final model", split.background)
     if not folds:
         log.warning(
             "no record can be held out for validation, which takes seizures in two. The alarm "
             "rule is set on the records that the model was fitted to, and may be too confident."
         )
-        predictions = trainer.predict(fitted, split.train)
-    rule = calibrate(predictions, false_alarms_per_day)
+        predictions, calm = (trainer.predict(fitted, r) for r in (split.train, split.background))
+    rule = calibrate(predictions, false_alarms_per_day, calm, model)
     training = provenance(split, seed)
-    measured = false_alarms_of(predictions, rule, false_alarms_per_day, fitted=not folds)
+    measured = false_alarms_of(predictions + calm, rule, false_alarms_per_day, fitted=not folds)
     spec = DetectorSpec(
         model_name,
         front_end,
@@ -71,6 +82,7 @@ def train_detector(
         training,
         preictal_s,
         false_alarms=measured,
+        starter_people=prior.spec.starter_people if prior else (),
         scaling=fitted.scaling,
     )
     validation = validation_scores(predictions, rule) if folds else None
@@ -107,6 +119,9 @@ def announce(verb: str, model_name: str, split: Split) -> None:
         sum(recording.file.duration_s for recording in split.train) / 3600,
         "simulated" if any(recording.file.simulated for recording in split.train) else "real",
     )
+    if split.background:
+        hours = sum(recording.file.duration_s for recording in split.background) / 3600
+        log.info("Beside it: %.2f h of background in %d record(s).", hours, len(split.background))
     usable_s = sum(int(recording.usable_windows().sum()) for recording in split.train)
     if ignored_s := sum(recording.seconds for recording in split.train) - usable_s:
         log.info("The labels say to ignore %d s of it, which leaves %d s.", ignored_s, usable_s)
@@ -115,19 +130,30 @@ def announce(verb: str, model_name: str, split: Split) -> None:
 
 
 def out_of_fold(
-    trainer: NetworkTrainer, recordings: Sequence[Recording], folds: Sequence[Sequence[int]]
-) -> list[Prediction]:
-    """Each fold's recordings, predicted by a network that was fitted to all the others."""
-    predictions = []
-    for number, fold in enumerate(folds, start=1):
-        rest = [recording for i, recording in enumerate(recordings) if i not in fold]
-        fitted = trainer.learn(rest, f"fold {number} of {len(folds)}")
-        predictions += trainer.predict(fitted, [recordings[i] for i in fold])
-    return predictions
+    trainer: NetworkTrainer, split: Split, folds: Sequence[Sequence[int]]
+) -> tuple[list[Prediction], list[Prediction]]:
+    """Each fold's recordings, predicted by a network that was fitted to all the others.
+
+    The background is dealt to the folds by person, and its predictions come second.
+    """
+    shares = deal(split.background, [r.person for r in split.background], len(folds))
+    predictions, calm = [], []
+    for number, (fold, share) in enumerate(zip_longest(folds, shares, fillvalue=()), start=1):
+        rest = [recording for i, recording in enumerate(split.train) if i not in fold]
+        others = [recording for i, recording in enumerate(split.background) if i not in share]
+        fitted = trainer.learn(rest, f"fold {number} of {len(folds)}", others)
+        predictions += trainer.predict(fitted, [split.train[i] for i in fold])
+        calm += trainer.predict(fitted, [split.background[i] for i in share])
+    return predictions, calm
 
 
-def calibrate(predictions: Sequence[Prediction], false_alarms_per_day: float) -> AlarmRule:
-    rule = choose_rule(predictions, false_alarms_per_day)
+def calibrate(
+    predictions: Sequence[Prediction],
+    false_alarms_per_day: float,
+    calm: Sequence[Prediction],
+    model: Model,
+) -> AlarmRule:
+    rule = choose_rule(predictions, false_alarms_per_day, calm, model.recipe.lowest_threshold)
     log.info("Alarm rule: %s.", rule)
     return rule
 
@@ -153,7 +179,8 @@ def validation_scores(predictions: Sequence[Prediction], rule: AlarmRule) -> Sco
 
 def provenance(split: Split, seed: int) -> Provenance:
     # After picking, the recordings still hold every candidate, and a replay will see only these.
-    files = {r.name: r.file.select(split.channels, way_out="") for r in split.train}
+    named = {r.name: r for r in split.train} | {f"background/{r.name}": r for r in split.background}
+    files = {name: r.file.select(split.channels, way_out="") for name, r in named.items()}
     return Provenance(
         patient=split.patient,
         records={name: file.fingerprint() for name, file in files.items()},

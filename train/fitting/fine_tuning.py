@@ -27,8 +27,14 @@ from ictalink_train.fitting.detector import (
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.network import Fitted, NetworkTrainer
-from ictalink_train.fitting.splits import Split, deal, has_both_classes, open_records
-from ictalink_train.models import find_model
+from ictalink_train.fitting.splits import (
+    Split,
+    deal,
+    has_both_classes,
+    open_records,
+)
+from ictalink_train.fitting.starter.personal import starting_point
+from ictalink_train.models import PERSONAL, STARTER, find_model
 from ictalink_train.scoring.prediction import Prediction, score_predictions
 from ictalink_train.scoring.schema import FineTuning
 
@@ -51,7 +57,7 @@ def read_start(
     """The options may repeat what the checkpoint has, and cannot change it."""
     start = Checkpoint.read(path)
     own = start.spec.front_end.channels
-    if model not in (None, start.spec.model):
+    if model not in (None, start.spec.model) and (start.spec.model, model) != (STARTER, PERSONAL):
         raise InputError(
             f"{path} holds a {start.spec.model} model, which cannot become {model}.\n"
             "Leave --model out, or train a new model without --from."
@@ -113,24 +119,26 @@ def fine_tune(
     device: str = "cpu",
 ) -> tuple[Checkpoint, FineTuning | None]:
     """The new checkpoint, and old against new where some record is new to both."""
-    old = start.spec
-    model, hardware = find_model(old.model), training_device(device)
+    old, name = start.spec, start.spec.model
+    before = begin = Fitted(start.network, old.scaling, (start.examples,))
+    if name == STARTER and has_both_classes(split.train):
+        name, begin = PERSONAL, starting_point(start, old.front_end, seed)
+    model, hardware = find_model(name), training_device(device)
     trainer = NetworkTrainer(
-        model, old.front_end, FeatureStore(cache), seed, start, hardware, old.preictal_s
+        model, old.front_end, FeatureStore(cache), seed, begin, hardware, old.preictal_s
     )
-    before = Fitted(start.network, old.scaling)
     announce("Fine-tuning", old.model, split)
     split = replace(split, train=_with_false_alarms(trainer.predict(before, split.train), old.rule))
 
     # A record that the checkpoint has learnt from cannot be held out any more.
     rows = [i for i, recording in enumerate(split.train) if _is_new(recording, start)]
     dealt = deal([split.train[i] for i in rows], rows, FOLDS) if len(split.train) > 1 else []
-    predictions = out_of_fold(trainer, split.train, [[rows[i] for i in fold] for fold in dealt])
-    fitted = trainer.learn(split.train, "final model")
+    predictions, calm = out_of_fold(trainer, split, [[rows[i] for i in fold] for fold in dealt])
+    fitted = trainer.learn(split.train, "final model", split.background)
     rule = old.rule
     if has_both_classes(fresh := [split.train[i] for i in rows]):
         evidence = _for_the_rule(predictions, fresh, split, lambda r: trainer.predict(fitted, r))
-        rule = calibrate(evidence, false_alarms_per_day)
+        rule = calibrate(evidence, false_alarms_per_day, calm, model)
     else:
         log.info("The alarm rule is kept, since setting one takes a new record with a seizure.")
 
@@ -147,8 +155,8 @@ def fine_tune(
     )
     validation = validation_scores(predictions, rule) if predictions else None
     # The old figures were another network's.
-    measured = false_alarms_of(predictions, rule, false_alarms_per_day, fitted=False)
-    spec = replace(old, rule=rule, training=training, false_alarms=measured)
+    measured = false_alarms_of(predictions + calm, rule, false_alarms_per_day, fitted=False)
+    spec = replace(old, model=name, rule=rule, training=training, false_alarms=measured)
     checkpoint = make_checkpoint(spec, fitted, validation, split, data_path)
 
     after = trainer.predict(fitted, split.test) if split.test else predictions

@@ -1,4 +1,4 @@
-"""Fit one network to some recordings: from nothing, or onward from a checkpoint."""
+"""Fit one network to some recordings: from nothing, or onward from another."""
 
 import copy
 from collections.abc import Sequence
@@ -11,7 +11,6 @@ from torch import nn
 
 from edge_runtime.features.front_end import FrontEndSpec, Scaling
 from ictalink_train.data.records import Recording
-from ictalink_train.fitting.checkpoint import Checkpoint
 from ictalink_train.fitting.examples import Examples, draw_examples, gather_examples
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.hardware import CPU
@@ -42,33 +41,38 @@ class NetworkTrainer:
     spec: FrontEndSpec
     store: FeatureStore
     seed: int
-    start: Checkpoint | None = None
+    start: Fitted | None = None
     device: torch.device = CPU
     preictal_s: int = 0
 
-    def learn(self, recordings: Sequence[Recording], description: str) -> Fitted:
-        examples = draw_examples(
-            recordings,
-            self.spec,
-            per_class=_EXAMPLES_PER_CLASS,
-            seed=self.seed,
-            store=self.store,
-            preictal_s=self.preictal_s,
-        )
+    def learn(
+        self,
+        recordings: Sequence[Recording],
+        description: str,
+        background: Sequence[Recording] = (),
+    ) -> Fitted:
+        """`background` is a set of its own, so that hours of it cannot drown the patient's.
+
+        Without the patient's own background, a network would learn to tell equipment apart.
+        """
+        examples = self._examples(recordings)
         marked = np.concatenate([_marked_false(recording) for recording in recordings])
         with seeded(self.seed, threads=self.model.recipe.threads):
             if self.start is None:
                 network, scaling = self.model.build(self.spec.shape), examples.scaling()
                 sets = [examples]
-            else:  # The checkpoint's own examples keep the network from forgetting them.
-                network, scaling = copy.deepcopy(self.start.network), self.start.spec.scaling
-                sets = [examples, self.start.examples]
+            else:  # The start's own examples keep the network from forgetting them.
+                network, scaling = copy.deepcopy(self.start.network), self.start.scaling
+                sets = [examples, *self.start.examples]
+            if background:
+                sets.append(self._examples(background))
             if marked.any():
                 sets.append(self._negatives(recordings, marked))
             fitted = Fitted(network, scaling, tuple(sets))
             self._fit(fitted, description, pace=1 if self.start is None else 0.5)
-            if sum(r.seconds for r in recordings) >= self.model.recipe.mining_from_s:
-                hard = self._negatives(recordings, self._hardest(fitted, recordings))
+            everything = [*recordings, *background]
+            if sum(r.seconds for r in everything) >= self.model.recipe.mining_from_s:
+                hard = self._negatives(everything, self._hardest(fitted, everything))
                 fitted = Fitted(network, scaling, (*sets, hard))
                 self._fit(fitted, description, pace=0.5)
         return fitted
@@ -85,6 +89,16 @@ class NetworkTrainer:
                 predictions.append(Prediction(recording, np.concatenate(parts)))
                 bar.update()
         return predictions
+
+    def _examples(self, recordings: Sequence[Recording]) -> Examples:
+        return draw_examples(
+            recordings,
+            self.spec,
+            per_class=_EXAMPLES_PER_CLASS,
+            seed=self.seed,
+            store=self.store,
+            preictal_s=self.preictal_s,
+        )
 
     def _fit(self, fitted: Fitted, description: str, *, pace: float) -> None:
         recipe = self.model.recipe

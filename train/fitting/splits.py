@@ -1,6 +1,8 @@
 """Decide which records train, which test, and on which channels. Reads headers, not samples."""
 
+import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from edge_runtime import InputError
@@ -11,16 +13,22 @@ from ictalink_train.data.records import Recording
 
 _OTHER_WAY = "or train on the channels that it has with --channels."
 
+log = logging.getLogger("ictalink")
+
 
 @dataclass(frozen=True)
 class Split:
-    """With `pick`, `channels` are the candidates from which training is to pick that many."""
+    """With `pick`, `channels` are the candidates from which training is to pick that many.
+
+    `background` is seizure-free EEG of anybody's, which is learnt from beside `train`.
+    """
 
     patient: str
     channels: tuple[str, ...]
     train: tuple[Recording, ...]
     test: tuple[Recording, ...]
     pick: int | None = None
+    background: tuple[Recording, ...] = ()
 
     @classmethod
     def of(
@@ -85,6 +93,56 @@ def open_records(
         return [record.open() for record in dataset.named(records) if record not in held_out], test
     rest = tuple(record for record in dataset.records if record not in held_out)
     return Dataset(dataset.root, rest).usable() if rest else [], test
+
+
+def open_background(datasets: Sequence[Dataset], channels: Sequence[str]) -> list[Recording]:
+    """Their seizure-free records that have these channels. One without labels is taken as such."""
+    found = []
+    for dataset in datasets:
+        calm = [replace(r, seizures=()) for r in dataset.records if r.present and not r.seizures]
+        fitting = with_channels([record.open() for record in calm], channels)
+        if not fitting:
+            cause = f"all of {listing(channels)}" if calm else "EEG without a seizure"
+            raise InputError(
+                f"no record of {dataset.root} has {cause}, so it is no use as --background.\n"
+                "Name other recordings, or train on other --channels."
+            )
+        names = {recording.name for recording in fitting}
+        if others := [r.name for r in dataset.records if r.present and r.name not in names]:
+            log.warning("no background, for a seizure or a missing channel: %s", listing(others))
+        found += fitting
+    return found
+
+
+def with_channels(recordings: Sequence[Recording], channels: Sequence[str]) -> list[Recording]:
+    fitting = []
+    for recording in recordings:
+        with suppress(InputError):
+            fitting.append(recording.select(channels, way_out=""))
+    return fitting
+
+
+def with_background(split: Split, recordings: Sequence[Recording]) -> Split:
+    """Without the split's own records, and without the people whom it only tests."""
+    if not recordings:
+        return split
+    own = with_channels([*split.train, *split.test], split.channels)
+    fingerprints = {recording.file.fingerprint() for recording in own}
+    strangers = {r.person for r in split.test} - {r.person for r in split.train}
+    new = {r.file.fingerprint(): r for r in recordings if r.person not in strangers}
+    return replace(split, background=tuple(r for key, r in new.items() if key not in fingerprints))
+
+
+def seen_by_starter(people: Sequence[str], recordings: Sequence[Recording]) -> list[str]:
+    """The patients among a starter's `people`. It knows them by name alone."""
+    return sorted({recording.patient for recording in recordings if recording.person in people})
+
+
+def starter_note(seen: Sequence[str]) -> str:
+    return (
+        f"The starter was trained on {listing(seen)}, so these scores flatter it and any model "
+        "that began from it. `ictalink build-starter --hold-out` makes one that was not."
+    )
 
 
 def has_both_classes(recordings: Sequence[Recording]) -> bool:

@@ -9,7 +9,12 @@ from typing import TYPE_CHECKING, cast
 if TYPE_CHECKING:
     from ictalink_train.models.contract import Model
 
+PERSONAL = "personal"
+STARTER = "starter"
+"""The name of the shipped detector's network, from which a personal one begins."""
+
 MODELS = (
+    PERSONAL,
     "compact",
     "zhou",
     "zhou3",
@@ -22,6 +27,8 @@ MODELS = (
 def find_model(name: str) -> "Model":
     from edge_runtime import InputError
 
+    if name == STARTER:
+        return cast("Model", import_module(f"{__name__}.{PERSONAL}").STARTER_MODEL)
     if name not in MODELS:
         raise InputError(f"there is no model {name!r}.\nChoose from {', '.join(MODELS)}.")
     return cast("Model", import_module(f"{__name__}.{name}").MODEL)

@@ -1,10 +1,12 @@
-"""Changes to band features that a wearer's day could make, and that leave the label as it is."""
+"""Changes to features that a wearer's day could make, and that leave the label as it is."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from edge_runtime.features.rhythms import Rhythms
 from edge_runtime.features.spectra import Bands
 from ictalink_train.models.contract import Batch
 
@@ -66,3 +68,25 @@ class BandAugmentation:
         edges_hz = np.array(self.bands.edges_hz, np.float32)
         middles_hz = (edges_hz[1:] + edges_hz[:-1] - 1) / 2
         return np.asarray(np.diff(edges_hz) / (1 + (_MUSCLE_CORNER_HZ / middles_hz) ** 2))
+
+
+@dataclass(frozen=True)
+class RhythmAugmentation:
+    """Features are (batch, channels, means, planes). Only the last mean holds a level."""
+
+    gain: float
+    """The spread of the log gain, which all channels share."""
+    noise: float
+    """In units of each feature's own spread."""
+
+    def __call__(self, features: Batch, background: Batch, rng: np.random.Generator) -> Batch:
+        # Even noise is drawn several times faster than normal noise, and does as well.
+        noise = rng.random(features.shape, np.float32) - np.float32(0.5)
+        noise *= np.float32(self.noise * 12**0.5) * features[:, 0].std(axis=0)
+        return amplified(features + noise, rng.normal(0, self.gain, len(features)))
+
+
+def amplified(features: Batch, log_gains: NDArray[Any]) -> Batch:
+    """Features of `Rhythms`, in place, as if each window had that much more gain."""
+    features[:, :, -1, Rhythms.LEVELS] += log_gains[:, None, None]
+    return features

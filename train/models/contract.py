@@ -48,6 +48,7 @@ class Recipe:
     style: Style = PLAIN
     mining_from_s: float = math.inf
     """With this much EEG, fit a second time with the background that the first found hardest."""
+    lowest_threshold: float = 0
 
     def steps(self, examples: int) -> int:
         steps = self.epochs * examples // self.style.batch_size

@@ -30,11 +30,21 @@ class Outcome:
     cost: float
 
 
-def choose_rule(predictions: Sequence[Prediction], false_alarms_per_day: float = 1) -> AlarmRule:
-    """The cheapest rule that keeps to the target. docs/detector/training.md gives the costs."""
+def choose_rule(
+    predictions: Sequence[Prediction],
+    false_alarms_per_day: float = 1,
+    calm: Sequence[Prediction] = (),
+    lowest_threshold: float = 0,
+) -> AlarmRule:
+    """The cheapest rule that keeps to the target. docs/detector/training.md gives the costs.
+
+    `calm` is other people's EEG. Its alarms count, but its easy seconds do not move the threshold.
+    """
     # In a short recording one false alarm is a huge rate, and no evidence of one.
-    judge = Judge(predictions, false_alarms_per_day, always_allowed=int(false_alarms_per_day > 0))
-    outcomes = [judge(rule) for rule in judge.candidates(THRESHOLDS)]
+    allowed = int(false_alarms_per_day > 0)
+    judge = Judge(predictions, false_alarms_per_day, always_allowed=allowed, calm=calm)
+    thresholds = [threshold for threshold in THRESHOLDS if threshold >= lowest_threshold]
+    outcomes = [judge(rule) for rule in judge.candidates(thresholds)]
     rule = judge.best(outcomes).rule
     best = judge.best([judge(replace(rule, refractory_s=time_s)) for time_s in _REFRACTORY_S])
     judge.warn(best, outcomes)
@@ -74,12 +84,14 @@ class Judge:
         *,
         always_allowed: int = 0,
         natural: float = 0.5,  # Training is balanced.
+        calm: Sequence[Prediction] = (),
     ) -> None:
+        self._labels, self._values = labelled_windows(predictions)
+        predictions = [*predictions, *calm]
         self._predictions, self._target, self._natural = predictions, false_alarms_per_day, natural
         self._scores: dict[tuple[int, tuple[tuple[int, int], ...]], RecordScore] = {}
         self._threshold_costs: dict[float, float] = {}
-        self._labels, self._values = labelled_windows(predictions)
-        self._days = len(self._labels) / 86400
+        self._days = (len(self._labels) + len(labelled_windows(calm)[0])) / 86400
         self.background_hours = sum(background_s(p.recording) for p in predictions) / 3600
         self.seizures = sum(len(prediction.recording.seizures) for prediction in predictions)
         self._expected = false_alarms_per_day * self._days

@@ -8,6 +8,7 @@ from hil_tests.replay.results import RecordReplay
 from hil_tests.replay.selection import Selection
 from hil_tests.schema import DetectorSections, Origin, Switch
 from ictalink_train.data.electrodes import electrodes_of
+from ictalink_train.fitting.splits import seen_by_starter
 from ictalink_train.scoring.prediction import Prediction, score_windows
 from ictalink_train.scoring.schema import WindowScores
 from ictalink_train.scoring.scorer import (
@@ -31,6 +32,7 @@ def patient_sections(
             "train_records": list(spec.training.records),
             "test_records": [recording.name for recording in recordings],
             "test_records_trained_on": list(selection.trained_on),
+            "seen_by_starter": seen_by_starter(spec.starter_people, recordings),
             "hours": sum(recording.file.duration_s for recording in recordings) / 3600,
         },
         "model": {
@@ -63,6 +65,7 @@ def cohort_sections(patients: Sequence[DetectorSections]) -> DetectorSections:
             "train_records": _joined(d["train_records"] for d in data),
             "test_records": _joined(d["test_records"] for d in data),
             "test_records_trained_on": _joined(d["test_records_trained_on"] for d in data),
+            "seen_by_starter": _joined(d["seen_by_starter"] for d in data),
             "hours": sum(d["hours"] for d in data),
         },
         "model": {

@@ -16,6 +16,11 @@ from ictalink.provisioning.manifest import TEST_BUNDLE
 
 # A clone may hold recordings, keys and an editor's backups too. None of them may reach a kit.
 _SUFFIXES = (".py", ".typed", ".html", ".css", ".js", ".sh", ".service")
+_MODELS = (
+    "ictalink/benchmark/bundles/*.ictal",
+    "edge_runtime/bundle/starter.ictal",
+    "fitting/starter/starter.ckpt",
+)
 _WHEEL = "Wheel-Version: 1.0\nGenerator: ictalink\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
 
 
@@ -59,7 +64,7 @@ def _sources() -> dict[str, bytes]:
 
 
 def _is_our_bundle(path: Path) -> bool:
-    return path.name == TEST_BUNDLE or path.match("ictalink/benchmark/bundles/*.ictal")
+    return path.name == TEST_BUNDLE or any(map(path.match, _MODELS))
 
 
 def _record_line(name: str, data: bytes) -> str:

@@ -30,7 +30,9 @@ def test_cached_features_of_a_few_channels_are_the_boards(folder, tmp_path, name
     board = FrontEnd(spec, recording.file.signal).push(recording.file.read(0, 8000))
     cached = FeatureStore(tmp_path / "cache", CHANNELS).open(recording, spec).batches()
     expected = np.stack([features for _, features in board])
-    np.testing.assert_allclose(np.concatenate(list(cached)), expected, rtol=1e-3)
+    # Frames are stored in 16 bits, and a difference of two keeps their rounding.
+    rounding = 0.005 if spec.means_s else 0
+    np.testing.assert_allclose(np.concatenate(list(cached)), expected, rtol=1e-3, atol=rounding)
 
 
 def test_the_cache_goes_by_content_and_front_end_not_by_name(folder, tmp_path):
