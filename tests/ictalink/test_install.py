@@ -13,7 +13,16 @@ import pytest
 from tests.rig import ROOT, ictalink, write_patient
 
 SITE = Path(sysconfig.get_path("purelib"))
-BASE = ["numpy", "pyserial", "edfio", "tqdm", "ai-edge-litert", "flatbuffers", "typing_extensions"]
+BASE = [
+    "numpy",
+    "pyserial",
+    "edfio",
+    "tqdm",
+    "ai-edge-litert",
+    "flatbuffers",
+    "typing_extensions",
+    "packaging",
+]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 
 
@@ -81,6 +90,12 @@ def test_each_install_does_its_job_and_names_the_extra_for_the_rest(wheel, job, 
     ictalink(*detect, **base)
     ictalink(*replay, **bench)
     small = ROOT / "tests/released/2/compact.ictal"
+    tune = "tune", job.bundle, job.data, "--out", "tuned.ictal"
+    ictalink(*tune, **bench)
+    ictalink("export", small, "--out", "exported", **base)
+    stream = f"import ictalink; d = ictalink.Detector({str(small)!r}, ['T7', 'P7', 'O1'], 250); "
+    stream += "assert len(d.push([range(500)] * 3)) == 2"
+    ictalink("-c", stream, command=base["command"].with_name("python"), cwd=tmp_path)
     ictalink("bench", "--bundle", small, "--repeats", 1, "--json", "bench.json", **base)
     figures = json.loads((tmp_path / "bench.json").read_text())
     assert {row["pipeline"] for row in figures["rows"]} >= {"ictalink", "engine_floor"}
@@ -88,6 +103,7 @@ def test_each_install_does_its_job_and_names_the_extra_for_the_rest(wheel, job, 
     for extra, command in (
         ("onnx", (*detect, "--engine", "onnx")),
         ("harness", replay),
+        ("harness", tune),
         ("train", ("run", "--out", "out")),
         ("train", ("quantize", "x", "--out", "y")),
     ):
