@@ -4,6 +4,9 @@ from typing import Literal, TypedDict
 
 from ictalink_train.scoring.schema import Quantization, RecordSection, Scores
 
+ASPECTS = ("missed seizures", "false alarms")
+"""A detector is judged once both are limited: an alarm stuck on or off meets either."""
+
 Origin = Literal["real", "simulated"]
 
 

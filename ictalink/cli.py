@@ -13,7 +13,7 @@ from contextlib import suppress
 from firmware_bridge.errors import IctalinkError
 from ictalink.declaration import Command, named_by
 from ictalink.interrupts import raise_on_signals
-from ictalink.parser import build_parser
+from ictalink.parser import build_parser, parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     raise_on_signals()
     command = None
     try:
-        options = vars(build_parser().parse_args(argv))
+        options = parse(build_parser(), sys.argv[1:] if argv is None else argv)
         command = options.pop("command")
         _call(command, options)
     except IctalinkError as error:

@@ -87,6 +87,17 @@ class Command:
     judge: Callable[[Any], None] | None
     json: bool
     until_stopped: bool
+    around: Callable[..., AbstractContextManager[object]]
+
+    @contextmanager
+    def entered(self, arguments: Mapping[str, object]) -> Iterator[None]:
+        """Claim the outputs, and enter `around`."""
+        given = {p.name: arguments.get(p.name, p.default) for p in self.parameters}
+        try:
+            with _claimed(self.parameters, given), self.around(**named_by(self.around, given)):
+                yield
+        except OSError as error:
+            raise unusable_file(error) from error
 
 
 COMMANDS: list[Command] = []
@@ -119,17 +130,16 @@ def command(
         @functools.wraps(function)
         def checked(*args: P.args, **kwargs: P.kwargs) -> T:
             call = signature.bind(*args, **kwargs)
-            given = {p.name: call.arguments.get(p.name, p.default) for p in declared}
-            try:
-                with _claimed(declared, given), around(**named_by(around, given)):
-                    for parameter in (p for p in declared if p.name in call.arguments):
-                        call.arguments[parameter.name] = parameter.checked(given[parameter.name])
-                    return function(*call.args, **call.kwargs)
-            except OSError as error:
-                raise unusable_file(error) from error
+            with declaration.entered(call.arguments):
+                for parameter in (p for p in declared if p.name in call.arguments):
+                    call.arguments[parameter.name] = parameter.checked(
+                        call.arguments[parameter.name]
+                    )
+                return function(*call.args, **call.kwargs)
 
         words = name or function.__name__
-        COMMANDS.append(Command(words, checked, declared, text, judge, json, until_stopped))
+        declaration = Command(words, checked, declared, text, judge, json, until_stopped, around)
+        COMMANDS.append(declaration)
         return checked
 
     return declare
@@ -139,7 +149,8 @@ def named_by(
     function: Callable[..., object], given: Mapping[str, object], skip: int = 0
 ) -> Mapping[str, object]:
     """The arguments that a function has parameters for, after its first `skip`."""
-    return {name: given[name] for name in list(inspect.signature(function).parameters)[skip:]}
+    names = list(inspect.signature(function).parameters)[skip:]
+    return {name: given[name] for name in names if name in given}
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import argparse
 import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import NoneType
 from typing import Any, NoReturn
 
@@ -40,6 +40,29 @@ class _StoreOne(argparse.Action):
                 parser.error(f"{flag} is given twice, and this command takes one")
             log.warning("%s takes one value, so %s counts and %s does not.", flag, value, earlier)
         setattr(given, self.dest, value)
+
+
+def parse(parser: argparse.ArgumentParser, argv: Sequence[str]) -> dict[str, Any]:
+    """A mistyped option is bad input like any other, so the command's `around` hears of it."""
+    try:
+        return vars(parser.parse_args(argv))
+    except InputError:
+        command = next((c for c in COMMANDS if [c.name] == list(argv[:1])), None)
+        if command is None or (given := _salvage(command, argv[1:])) is None:
+            raise
+        with command.entered(given):
+            raise
+
+
+def _salvage(command: Command, argv: Sequence[str]) -> dict[str, Any] | None:
+    """The arguments that `around` names, if it names any and they can be read."""
+    names, parser = inspect.signature(command.around).parameters, _Parser(add_help=False)
+    for parameter in (p for p in command.parameters if p.name in names):
+        _add_parameter(parser.add_argument, parameter)
+    try:
+        return vars(parser.parse_known_args(argv)[0]) if names else None
+    except InputError:
+        return None
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -12,12 +12,10 @@ from firmware_bridge.errors import InputError
 from hil_tests.faults.kinds import KINDS
 from hil_tests.replay.conditions import Conditions
 from hil_tests.replay.results import LATENCIES
-from hil_tests.schema import FaultCost, Figures, LimitResult, Percentiles
+from hil_tests.schema import ASPECTS, FaultCost, Figures, LimitResult, Percentiles
 from ictalink_train.data.dataset import listing
 
 EVERY_PATIENT = "*"
-ASPECTS = ("missed seizures", "false alarms")
-"""A detector is judged once both are limited: either alone is met by a switch that is stuck."""
 
 _OF_SOME = Figures.__optional_keys__
 _JUDGED_BY_A_MIN = {

@@ -6,8 +6,7 @@ from collections.abc import Container, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from hil_tests.gates.budget import ASPECTS
-from hil_tests.schema import ReplayReport
+from hil_tests.schema import ASPECTS, ReplayReport
 
 JUNIT_FILE = "junit.xml"
 

@@ -31,9 +31,10 @@ def superseding(folder: Path) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
+        cause = error if isinstance(error, Exception) else "the run was interrupted"
         with suppress(OSError):  # The run's own error matters more.
             if junit in earlier:
-                write_files({junit: junit_of_error(str(error) or "the run was interrupted")})
+                write_files({junit: junit_of_error(cause)})
         if _aside(folder / "report.html").exists():
             log.info("The earlier report is kept as %s.", _aside(folder / "report.html"))
         raise

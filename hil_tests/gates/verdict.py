@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from hil_tests import schema
-from hil_tests.gates.budget import ASPECTS, Limit, judge, limits_of, unjudged
+from hil_tests.gates.budget import Limit, judge, limits_of, unjudged
 from hil_tests.gates.caveats import caveats_of
 from hil_tests.gates.checks import device_checks
-from hil_tests.schema import Check, Figures, ReplayReport
+from hil_tests.schema import ASPECTS, Check, Figures, ReplayReport
 from ictalink_train.evaluation.schema import EvaluationReport
 from ictalink_train.scoring.scorer import alarm_time_text, false_alarm_text, window_text
 

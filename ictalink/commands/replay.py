@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated, cast
 
 from firmware_bridge.errors import CheckError, LinkError
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from hil_tests.schema import Comparison, Forecast, ReplayReport
 from ictalink.commands import options
 from ictalink.commands.board import signer
@@ -44,7 +45,13 @@ def judge_report(report: ReplayReport) -> None:
         raise CheckError(failure_text(report))
 
 
-@command(text=report_text, judge=judge_report)
+def superseding_report(out: StrPath, dry_run: bool = False) -> AbstractContextManager[None]:
+    from hil_tests.gates.superseding import superseding
+
+    return nullcontext() if dry_run else superseding(Path(out))
+
+
+@command(text=report_text, judge=judge_report, around=superseding_report)
 def replay(
     data: options.Data,
     *,
@@ -151,7 +158,7 @@ def replay(
     try:
         outcome = bench.replay(chosen, update=second, budget=limits, cohort=cohort, keep_in=folder)
     except (CheckError, LinkError) as error:
-        if limits or (folder / JUNIT_FILE).exists():
+        if limits:  # A CI job with a budget expects the file, even in a new folder.
             write_files({folder / JUNIT_FILE: junit_of_error(error)})
         raise
     outcome.write(folder)

@@ -12,7 +12,7 @@ from hil_tests.schema import ReplayReport
 from ictalink.commands import options
 from ictalink.commands.model import feature_folder
 from ictalink.commands.options import as_path, channel_names, out_folder, record_names, several
-from ictalink.commands.replay import judge_report, report_text
+from ictalink.commands.replay import judge_report, report_text, superseding_report
 from ictalink.declaration import Option, StrPath, command
 
 _DEMO_HOURS = 3
@@ -20,7 +20,7 @@ _DEMO_HOURS = 3
 log = logging.getLogger("ictalink")
 
 
-@command(text=report_text, judge=judge_report)
+@command(text=report_text, judge=judge_report, around=superseding_report)
 def run(
     data: Annotated[StrPath | None, Option(f"{options.DATA} (default: simulated EEG)")] = None,
     *,

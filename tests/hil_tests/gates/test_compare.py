@@ -36,7 +36,7 @@ def test_an_earlier_report_does_not_stand_for_a_replay_that_failed(job, tmp_path
     options = "--bundle", job.bundle, "--out", gate
     command("replay", job.data, *options, "--port", tmp_path / "tty", code=3)
     assert "ended in an error" in command("compare", job.out, gate, code=2).stderr
-    assert not ictalink.compare(job.out, gate / "report.json")["regressions"]
+    assert not ictalink.compare(job.out, gate / "report.json.earlier")["regressions"]
 
 
 def test_a_report_of_the_last_release_is_no_regression_from_the_same_replay_now(

@@ -1,6 +1,8 @@
 """One verdict, the same in the exit code, the JSON, JUnit and every page."""
 
 import json
+import signal
+import subprocess
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -8,7 +10,7 @@ import pytest
 
 from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import InputError
-from tests.rig import ictalink, saved, variant
+from tests.rig import COMMAND, ictalink, saved, variant
 
 pytestmark = pytest.mark.slow
 
@@ -103,6 +105,31 @@ def test_a_fault_that_never_struck_keeps_no_limit(staged):
     limits = "faults.bit-flips.seconds_blind.max = 0"
     (result,) = staged([], length_s=9, fault="bit-flips=1e-12", limits=limits)["budget"]
     assert not result["passed"] and "never struck" in result["text"]
+
+
+def test_an_earlier_pass_does_not_outlive_a_run_that_gave_no_verdict(staged, tmp_path):
+    staged(limits=BOTH)
+    passed = {path.name: path.read_bytes() for path in staged.out.iterdir()}
+    (notes := staged.out / "notes.txt").write_text("mine")
+    options = "replay", tmp_path / "data", "--bundle", staged.bundle, "--out", staged.out
+
+    def assert_withdrawn(cause):
+        assert not list(staged.out.glob("report.*[nl]")) and notes.read_text() == "mine"
+        assert {name: (staged.out / f"{name}.earlier").read_bytes() for name in passed} == passed
+        assert cause in junit(staged.out).findtext("testcase/error")
+
+    ictalink(*options, "--dry-run")
+    assert (staged.out / "report.json").read_bytes() == passed["report.json"]
+    for bad, cause in ((("--speed", 0), "--speed cannot"), (("--sped", 1), "--sped")):
+        ictalink(*options, *bad, code=2)
+        assert_withdrawn(cause)
+    command = [COMMAND, *options, "--speed", "1"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as host:
+        next(line for line in host.stdout if line.startswith("Replaying"))
+        host.send_signal(signal.SIGINT)
+    assert_withdrawn("interrupted")
+    staged(limits=BOTH)
+    assert {path.name for path in staged.out.iterdir()} == {*passed, "notes.txt"}
 
 
 def test_another_programs_files_are_left_alone_by_bad_input(staged):
