@@ -22,14 +22,14 @@ _EPISODE: dict[Change, tuple[Kind, str, str]] = {
     "long": (
         "long_seizure",
         "seizure alarm for over {long}",
-        "The first alarm was over {long} ago. {account} Follow the care plan.",
+        "It began more than {long} ago. {account} Follow the care plan.",
     ),
     "cancelled": ("cancelled", "seizure alarm cancelled", "Someone cancelled the alarm."),
     "ended": ("ended", "seizure alarm ended", "The seizure is no longer seen. {account}"),
     "end_unknown": (
         "end_unknown",
         "seizure alarm, end unknown",
-        "The device could not watch the seizure finish, and its alarm is now off. {account}",
+        "The alarm is off, but the device did not see the seizure finish. {account}",
     ),
 }
 _SIGHT = ("out_of_sight", "seen_again")

@@ -22,7 +22,7 @@ def account(episode: Episode) -> str:
     if episode.phase == "end_unknown":
         return f"Its end is unknown. It was seen for {time_text(episode.seen_s)}."
     if episode.calm is not None:
-        return "No seizure is seen now. The alarm stays on until the device is sure."
+        return "It may have stopped. The alarm stays on until the device is sure."
     if episode.phase == "restarted":
         return "The device restarted, so the end is unknown. The seizure may be going on."
     return (
