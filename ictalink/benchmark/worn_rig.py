@@ -32,10 +32,13 @@ _IMPAIRMENTS = "--loss", 0.006, "--burst", 6, "--hum-uv", 140, "--offset-mv", 50
 
 
 class _Carer(BaseHTTPRequestHandler):
-    def do_POST(self) -> None:
-        self.rfile.read(int(self.headers["Content-Length"]))
+    def do_GET(self) -> None:
         self.send_response(200)
         self.end_headers()
+
+    def do_POST(self) -> None:
+        self.rfile.read(int(self.headers["Content-Length"]))
+        self.do_GET()
 
     def log_message(self, format: str, *args: object) -> None:
         pass
@@ -56,10 +59,9 @@ class WornRig:
         """Python with these arguments, in the rig's folder."""
         return self._held.enter_context(_running(self._folder, name, words))
 
-    def start_amplifier(self, port: str, speed: str = "1") -> None:
+    def start_amplifier(self, port: str) -> None:
         play = "noise.edf", "--format", self.format, "--map", "map.toml", "--symlink", port
-        more = "--loop", "--speed", speed, *_IMPAIRMENTS
-        self.start(port, "-m", "ictalink", "amplifier", *play, *more)
+        self.start(port, "-m", "ictalink", "amplifier", *play, "--loop", *_IMPAIRMENTS)
 
     def start_device(self, port: str, *more: object) -> int:
         """Returns its process id, once it is monitoring."""

@@ -183,7 +183,9 @@ class ListedRecord:
             )
         self.require_labels_inside(file := self.open_signal())
         seizures = tuple((start, min(end, file.duration_s)) for start, end in self.seizures)
-        ignored = (*sorted((*self.ignored, *self.unreviewed)), *file.gaps_s)
+        marked = sorted((*self.ignored, *self.unreviewed))
+        gaps = [(a, b) for a, b in file.gaps_s if not any(x <= a and b <= y for x, y in marked)]
+        ignored = (*marked, *gaps)
         return Recording(self.name, self.patient, file, seizures, self.false_alarms, ignored)
 
 

@@ -33,7 +33,7 @@ class Amplifier:
         self._connection: Connection | None = None
         self._started_at = self._due_at = self._second_due_at = now = time.monotonic()
         self._numbering = SampleNumbering(inputs.rate_hz, now)
-        self._samples_at = -math.inf
+        self._samples_at = self._heard_at = -math.inf
         self._slow = self._warned_of_speed = self._simulated = False
         self._logged: str | None = None
         self._connect(now)
@@ -75,7 +75,7 @@ class Amplifier:
     def _poll(self, now: float) -> list[Block]:
         self._connect(now)
         segments = self._read(now)
-        blocks = self._numbering.push(segments, self._samples_at) or self._numbering.release(now)
+        blocks = self._numbering.push(segments, self._heard_at) or self._numbering.release(now)
         if self._simulated:
             blocks = [replace(block, simulated=True) for block in blocks]
         self._judge_pace()
@@ -100,7 +100,7 @@ class Amplifier:
     def _read(self, now: float) -> list[Segment]:
         if (connection := self._connection) is None:
             return []
-        segments = connection.read(now)
+        segments, self._heard_at = connection.read(now), connection.heard_at
         if any(len(segment.microvolts) for segment in segments):
             self._samples_at, self._simulated = connection.heard_at, connection.simulated
         elif now - self._samples_at > _SILENT_S:
@@ -163,4 +163,4 @@ def _why_not_connected(failure: LinkError | None) -> str:
         return "Another program is using the amplifier. Close it, or restart the device."
     if " may not be opened" in cause:
         return f"The device is not allowed to use the amplifier. {_CHECK_SETUP}"
-    return "The amplifier is not connected. Plug it in."
+    return "The amplifier is not connected. Plug it in, and switch it on."

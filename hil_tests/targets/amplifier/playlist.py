@@ -45,7 +45,10 @@ def own_map(file: SignalFile, format: str) -> InputMap:
 
 
 class Playlist:
-    """Chunks of microvolts (instants × inputs), file after file. Unused inputs are 0."""
+    """Chunks of microvolts (instants × inputs), file after file. Unused inputs are 0.
+
+    Where a file has a gap the rows are NaN, so that an amplifier loses them again.
+    """
 
     def __init__(self, files: Sequence[SignalFile], inputs: InputMap, *, loop: bool) -> None:
         self.inputs, self._loop = inputs, loop
@@ -54,11 +57,12 @@ class Playlist:
 
     def __iter__(self) -> Iterator[NDArray[np.float32]]:
         for file, weights in cycle(self._parts) if self._loop else self._parts:
-            if file.signal.rate_hz == self.inputs.rate_hz:
-                for start in range(0, file.samples, _CHUNK_SAMPLES):
-                    yield _read(file, weights, start, min(start + _CHUNK_SAMPLES, file.samples))
-            else:
-                yield from _resampled(file, weights, self.inputs.rate_hz)
+            rate_hz = self.inputs.rate_hz
+            gaps = np.rint(np.array(file.gaps_s).ravel() * rate_hz)
+            for number, chunk in enumerate(_chunks(file, weights, rate_hz)):
+                samples = number * _CHUNK_SAMPLES + np.arange(len(chunk))
+                chunk[np.searchsorted(gaps, samples, "right") % 2 == 1] = np.nan
+                yield chunk
 
     def _weights(self, file: SignalFile) -> NDArray[np.float64]:
         weights = np.zeros((len(self.inputs.inputs), len(file.signal.channels)))
@@ -70,6 +74,15 @@ class Playlist:
             ) from error
         weights[list(self.inputs.used)] = used
         return weights
+
+
+def _chunks(
+    file: SignalFile, weights: NDArray[np.float64], rate_hz: float
+) -> Iterator[NDArray[np.float32]]:
+    if file.signal.rate_hz != rate_hz:
+        return _resampled(file, weights, rate_hz)
+    starts = range(0, file.samples, _CHUNK_SAMPLES)
+    return (_read(file, weights, at, min(at + _CHUNK_SAMPLES, file.samples)) for at in starts)
 
 
 def _resampled(

@@ -3,6 +3,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -146,6 +147,12 @@ def test_loss_hum_and_offsets_are_as_asked_for_any_chunks(burst):
         np.abs(np.nanmean(played, axis=0, dtype=float)),
     )
     assert 50 < hum.min() < hum.max() < 150 and 10_000 < offsets.max() < 50_000
+
+
+def test_a_recordings_own_gaps_are_lost_again(tmp_path):
+    file = replace(open_signal_file(recording(tmp_path, 250, 2, 8)), gaps=((10, 11), (1020, 1040)))
+    played = np.concatenate(list(Playlist([file], InputMap(250, NAMES[:2]), loop=False)))
+    assert np.flatnonzero(np.isnan(played[:, 0])).tolist() == [10, *range(1020, 1040)]
 
 
 def test_electrodes_are_solved_from_bipolar_channels():

@@ -2,12 +2,15 @@
 
 import time
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from edge_runtime import InputError
+from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.recording import recorder
+from ictalink_train.data.signals.signal_file import open_signal_file
 from tests.recording_rig import edf_files, eeg, read, true_samples, until, worn
 
 SLOW = 16  # Hours at this rate are small.
@@ -79,6 +82,22 @@ def test_a_short_gap_is_filled_and_a_long_one_ends_the_file(tmp_path):
             device.skip(gap_s)
     paths = edf_files(device.record)
     assert len(paths) == 2 and true_samples(paths) == sent
+    assert open_signal_file(paths[0]).gaps == ((325, 326), (826, 1951), (2226, 2250))
+
+
+def test_bridged_samples_are_kept_and_marked_and_leave_room_for_an_alarm(tmp_path):
+    with worn(tmp_path) as device:
+        device.diary.begin("mark", 0.5)
+        for first, stop in pairwise([0, 100, 120, 130, 131, 260, *range(300, 400, 10), 500]):
+            bridged = first in (100, 130, 300, 320, 340, 360)
+            device.recorder.append(Block(first, eeg(first, stop), bridged))
+    (path,) = edf_files(device.record)
+    marked = [(a.onset, a.duration, a.text) for a in read(path).edf.annotations]
+    assert marked == [
+        *((0.4, 0.08, "bridged"), (0.5, None, "mark"), (0.52, 0.004, "bridged")),
+        (1.2, 0.28, "bridged"),
+    ]
+    assert true_samples([path]) == list(range(500)) and not open_signal_file(path).gaps
 
 
 def test_a_second_with_many_gaps_still_flags_them_all(tmp_path):

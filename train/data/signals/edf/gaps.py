@@ -1,7 +1,9 @@
-"""Where an EDF+D file is interrupted."""
+"""Where an EDF+ file is interrupted."""
+
+from contextlib import suppress
 
 from ictalink_train.data.signals.contents import check_duration
-from ictalink_train.data.signals.edf.annotations import record_starts
+from ictalink_train.data.signals.edf.annotations import read_annotations, record_starts
 from ictalink_train.data.signals.edf.header import Header
 from ictalink_train.data.signals.gaps import Loss
 
@@ -28,3 +30,17 @@ def find_losses(header: Header, per_record: int) -> list[Loss]:
                 lost += count
         previous_s = start_s
     return losses
+
+
+def find_filled(header: Header, rate_hz: float, samples: int) -> tuple[tuple[int, int], ...]:
+    """The samples that a worn device lacked. It held the last value there, and decided nothing."""
+    gaps: list[tuple[int, int]] = []
+    with suppress(ValueError):  # Damaged annotations are for the readers of labels to report.
+        for note in (note for note in read_annotations(header) if note.text == "gap"):
+            start = max(round(note.at_s * rate_hz), 0)
+            end = min(round((note.at_s + note.duration_s) * rate_hz), samples)
+            if gaps and start <= gaps[-1][1] < end:
+                gaps[-1] = gaps[-1][0], end
+            elif start < end and (not gaps or start > gaps[-1][1]):
+                gaps.append((start, end))
+    return tuple(gaps)

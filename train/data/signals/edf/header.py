@@ -51,6 +51,7 @@ class Header:
     record_bytes: int
     discontinuous: bool
     simulated: bool
+    worn: bool
     date: datetime.date | None
     clock_s: int | None
     warnings: tuple[str, ...]
@@ -94,6 +95,7 @@ def read_header(path: Path) -> Header:
         record_bytes=record_bytes,
         discontinuous=head[195:197].upper() == b"+D",
         simulated=SIMULATOR_CODE.encode() in head[8:168],
+        worn=" Ictalink-recording/" in recording,
         date=date,
         clock_s=clock_s if date or clock_s else None,  # Midnight of no date is a blank.
         warnings=warnings,

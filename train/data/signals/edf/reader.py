@@ -13,7 +13,7 @@ from ictalink_train.data.signals.amplitudes import with_amplitudes_checked
 from ictalink_train.data.signals.contents import Contents, check_duration
 from ictalink_train.data.signals.edf.annotations import record_starts
 from ictalink_train.data.signals.edf.data_records import DataRecords
-from ictalink_train.data.signals.edf.gaps import find_losses
+from ictalink_train.data.signals.edf.gaps import find_filled, find_losses
 from ictalink_train.data.signals.edf.header import Header, Signal, read_header
 from ictalink_train.data.signals.gaps import with_gaps
 from ictalink_train.data.signals.int16 import in_16_bits
@@ -27,15 +27,17 @@ def read_edf(path: Path) -> Contents:
     header = read_header(path)
     kept, per_record, left_out = _choose(header)
     signal, units_uv, warnings = _calibrate(kept, float(per_record / header.record_s))
-    check_duration(header.records * per_record / signal.rate_hz)
+    samples = header.records * per_record
+    check_duration(samples / signal.rate_hz)
     if other := [s.label for s in kept if s.samples != per_record]:
         warnings.append(f"has {', '.join(other)} at another rate, read at {signal.rate_hz:g} Hz")
     contents = Contents(
         source=DataRecords(header, kept, per_record),
         signal=signal,
-        samples=header.records * per_record,
+        samples=samples,
         start=start_of(header)[1],
         simulated=header.simulated,
+        gaps=find_filled(header, signal.rate_hz, samples) if header.worn else (),
         left_out=left_out,
         warnings=(*header.warnings, *warnings),
     )
