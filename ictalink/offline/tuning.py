@@ -14,6 +14,7 @@ from hil_tests.replay.selection import trained_on
 from ictalink.offline.decisions import decide
 from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.records import Recording
+from ictalink_train.fitting.splits import seen_by_starter, starter_note
 from ictalink_train.progress import progress_bar
 from ictalink_train.scoring.calibration import measure_false_alarms
 from ictalink_train.scoring.prediction import Prediction, labelled_windows, score_predictions
@@ -94,6 +95,9 @@ def tune_bundle(
 
     source = "background on which the rule was set"
     measured = measure_false_alarms(predictions, rule, target, source=source, fitted=fitted)
+    if known := seen_by_starter(spec.starter_people, recordings):
+        log.warning("%s", starter_note(known))
+        measured = replace(measured, caveat=measured.caveat or "the starter knows those people")
     marks = dict.fromkeys([*spec.tuned_on, *(r.file.fingerprint() for r in recordings)])
     tuned = replace(spec, rule=rule, false_alarms=measured, tuned_on=tuple(marks))
     file = BundleFile.parse(replace(bundle, spec=tuned).pack(), "the tuned bundle")

@@ -142,6 +142,8 @@ def alarm_time_text(events: EventScores) -> str:
     """What exposes a detector that finds seizures by firing all the time."""
     shares = events["alarm_share"], events["alarm_share_outside_seizures"]
     whole, calm = ("n/a" if share is None else f"{share:.1%}" for share in shares)
+    if not events["seizures"]:
+        return f"The alarm was on for {whole} of the time"
     return (
         f"{events['early_alarms']} alarm(s) began before the onset; the alarm was on for {whole} "
         f"of the time, and {calm} outside seizures"

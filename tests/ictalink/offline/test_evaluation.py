@@ -41,3 +41,13 @@ def test_replay_and_evaluate_agree_and_ignored_seconds_are_no_background(wearer,
 def test_a_training_option_beside_a_bundle_is_refused(wearer, tmp_path, option):
     with pytest.raises(ictalink.InputError, match=f"--{next(iter(option))} would do nothing"):
         ictalink.evaluate(tmp_path, bundle=wearer.bundle, out=tmp_path / "out", **option)
+
+
+@pytest.mark.slow
+def test_a_long_seizure_has_one_delay_and_szcores_counts(wearer, tmp_path, szcore):
+    wearer.write(tmp_path / "data", "1", 900, seizures=[(50, 802)])
+    report = ictalink.evaluate(tmp_path / "data", bundle=wearer.bundle, out=tmp_path / "out")
+    (seizure,) = report["patients"]["sub-w"]["records"][0]["seizures"]
+    assert 0 < seizure["delay_s"] == report["events"]["delay_s_median"] < 6
+    assert report["events"]["seizures"] == report["events"]["detected"] == seizure["parts"] == 3
+    szcore(tmp_path / "out/reference", tmp_path / "out/events", report)

@@ -3,6 +3,7 @@ import re
 import runpy
 import sys
 from importlib.util import find_spec
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -19,7 +20,7 @@ from tests import rig
 
 SCRIPT = rig.ROOT / "examples/reproduce_vectors.py"
 PORT = runpy.run_path(SCRIPT)
-RELEASED = sorted(path for path in rig.ROOT.glob("tests/released/*/*.ictal"))
+RELEASED = [*sorted(rig.ROOT.glob("tests/released/*/*.ictal")), Path("starter")]
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 import csv
 from itertools import cycle
+from pathlib import Path
 
 import edfio
 import mne
@@ -10,6 +11,7 @@ import ictalink
 from tests.rig import ROOT
 
 BUNDLES = [ROOT / "tests/released" / name for name in ("2/compact.ictal", "2/plot2d.ictal")]
+BUNDLES += [Path("starter")]
 
 
 def detected(path, bundle, folder):
@@ -33,7 +35,7 @@ def microvolts(path):
 def test_the_decisions_are_detects_whatever_the_size_of_the_blocks(
     wearer, tmp_path, bundle, rate_hz
 ):
-    source = {"channels": ["P7", "O1", "ECG", "F7", "T7"], "rate_hz": rate_hz}
+    source = {"channels": ["P7", "O1", "ECG", "F7", "T7", "F8", "T8", "P8"], "rate_hz": rate_hz}
     path = wearer.write(tmp_path, "1", 30, seizures=[(10, 20)], **source)
     expected, samples = detected(path, bundle, tmp_path), microvolts(path)
     assert len(expected) == 30

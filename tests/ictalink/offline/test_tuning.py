@@ -95,6 +95,14 @@ def test_background_that_the_model_has_learnt_is_no_evidence(wearer, small, tune
     assert result["after"]["events"]["detected"] == 1
 
 
+def test_the_starter_can_be_tuned_and_its_own_people_are_no_evidence(tune, tmp_path):
+    for patient, caveat in (("ann", ""), ("chb01", "the starter knows those people")):
+        data = rig.write_patient(
+            tmp_path / patient, {"a": None}, ("F7", "T7", "P7", "F8", "T8", "P8")
+        )
+        assert tune("starter", data)[1].spec.false_alarms.caveat == caveat
+
+
 def test_a_dead_signal_is_no_evidence(wearer, tune, tmp_path):
     path = wearer.write(tmp_path / "data", "1", 100)
     rig.write_edf(path, dict.fromkeys(wearer.channels, np.zeros(25600)))
