@@ -16,7 +16,7 @@ import serial
 
 from firmware_bridge.errors import LinkError, LinkLost
 from firmware_bridge.protocol.framing import Frame, FrameParser
-from firmware_bridge.transport import DEFAULT_BAUD as DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 
 BITS_PER_BYTE = 10  # 8N1: a start bit, eight data bits and a stop bit.
 POLL_S = 0.002  # For ports that cannot be waited on.

@@ -13,7 +13,7 @@ import pytest
 from edge_runtime.bundle.file import BUNDLE, BundleFile
 from firmware_bridge.errors import IctalinkError, InputError
 from firmware_bridge.protocol.replies import Status
-from firmware_bridge.transport.link import DEFAULT_BAUD
+from firmware_bridge.transport import DEFAULT_BAUD
 from hil_tests.bench import Bench
 from hil_tests.faults.kinds import parse_faults
 from hil_tests.gates.budget import read_budget

@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import subprocess
+import sys
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -108,3 +109,8 @@ def test_a_second_value_is_never_dropped_in_silence(command_line, tmp_path):
     for line in ("logs", "assign a1", "collect --out out"):
         result = command_line(*line.split(), "--port", "A", "--port", "B", code=2, cwd=tmp_path)
         assert "--port is given twice" in result.stderr
+
+
+def test_a_kits_installer_imports_the_package_with_the_standard_library_alone():
+    code = "import ictalink.provisioning.installer.main"
+    subprocess.run([sys.executable, "-S", "-E", "-c", code], cwd=ROOT, check=True)
