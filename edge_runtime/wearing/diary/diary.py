@@ -16,6 +16,7 @@ from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary.dating import Dating
 from edge_runtime.wearing.diary.event import Event, Review
 from edge_runtime.wearing.diary.event_log import EventLog, cut_off
+from edge_runtime.wearing.diary.history import History
 from edge_runtime.wearing.diary.journal import Entry
 from edge_runtime.wearing.diary.journal_writer import JournalWriter
 from edge_runtime.wearing.diary.runs import LONGEST_BEAT_S, Run, find_runs, next_run
@@ -45,8 +46,7 @@ class Diary:
         self.left_over: tuple[Episode, float] | None = None
         """An episode that the last run left unfinished, and the least time since then."""
         self._log = EventLog(self.this_run)
-        self._earlier: dict[str, EventLog] = {}
-        self._earlier_lengths_s: dict[str, float] = {}
+        self._history = History(self.earlier_runs)
         self._alarm: tuple[EventLog, str] | None = None
         self._episode: Episode | None = None
         self._lock, self._past = threading.RLock(), threading.Lock()
@@ -58,7 +58,7 @@ class Diary:
         self._journal_writer = JournalWriter(self.this_run)
         self._write({"is": "start", "stamp": to_json(started)})
         self.tick(0)
-        with suppress(OSError, InputError, KeyError):
+        with suppress(KeyError):  # Damage may have taken the alarm's entries.
             self._take_over(started)
 
     @property
@@ -137,7 +137,7 @@ class Diary:
     def events(self, limit: int | None = None) -> list[Event]:
         """The newest first, with those of earlier runs and without those that were removed."""
         with self._past:
-            events = [event for log in self._readable_logs() for event in log.events()]
+            events = [event for log in self._history.logs() for event in log.events()]
         with self._lock:
             events, newest = events + self._log.events(), self.newest_alarm()
         kept = [event for event in reversed(events) if not event.removed][:limit]
@@ -146,11 +146,8 @@ class Diary:
     def times_on(self) -> list[tuple[float, float]]:
         """The Unix time at which each dated run began, and its length in seconds."""
         with self._past:
-            logs, lengths_s = self._readable_logs(), self._earlier_lengths_s
-            for log in (log for log in logs if log.run.name not in lengths_s):
-                with suppress(OSError):
-                    lengths_s[log.run.name] = log.run.last_beat_s()
-        spans = [(log.dating.began, lengths_s.get(log.run.name, 0)) for log in logs]
+            history = self._history
+            spans = [(log.dating.began, history.length_s(log.run)) for log in history.logs()]
         spans.append((self._log.dating.began, self._uptime_s()))
         return [(began, length_s) for began, length_s in spans if began is not None]
 
@@ -220,8 +217,7 @@ class Diary:
 
     def _take_over(self, now: Stamp) -> None:
         """What the last run knew of the time, and its newest alarm unless that had truly ended."""
-        logs = (self._read(run) for run in reversed(self.earlier_runs))
-        last = next((log for log in logs if log.started or not log.damaged), None)
+        last = self._history.last()
         if last is None or last.started is None:
             return
         self._date(self._log.dating.after(last.dating, last.started, now))
@@ -271,25 +267,7 @@ class Diary:
                 self.revision += 1
 
     def _holding(self, id: str) -> EventLog:
-        if id in self._log:
-            return self._log
-        for run in self.earlier_runs:
-            with suppress(OSError, InputError):
-                if id.startswith(run.name) and id in (log := self._read(run)):
-                    return log
-        raise KeyError(id)
-
-    def _readable_logs(self) -> list[EventLog]:
-        logs = []
-        for run in self.earlier_runs:
-            with suppress(OSError, InputError):
-                logs.append(self._read(run))
-        return logs
-
-    def _read(self, run: Run) -> EventLog:
-        if run.name not in self._earlier:
-            self._earlier[run.name] = EventLog.read(run)
-        return self._earlier[run.name]
+        return self._log if id in self._log else self._history.holding(id)
 
     def _moment(self, at_s: float) -> float:
         at_s = max(round(float(at_s), 3), 0.0) if math.isfinite(at_s) else self.length_s

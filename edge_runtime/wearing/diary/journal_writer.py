@@ -31,7 +31,7 @@ def is_full(error: BaseException) -> bool:
 class JournalWriter:
     def __init__(self, run: Run) -> None:
         self._run = run
-        # Events go first, so that a heartbeat on disk vouches for all the events before it.
+        # Events go first, so that a beat on disk vouches for all the events before it.
         self._waiting: dict[Path, list[Entry]] = {run.events_path: [], run.states_path: []}
         self._reserve = run.events_path.with_name("reserve")
         self._queue, self._disk = threading.Lock(), threading.Lock()
@@ -92,8 +92,7 @@ class JournalWriter:
     def _catch_up(self) -> str | None:
         try:
             with self._disk:
-                for path in list(self._waiting):
-                    self._flush(path)
+                self._flush(*self._waiting)
         except Exception as error:  # Whatever it is, the wearer must hear of it.
             if self._failure is None:
                 log.warning("the diary cannot be saved: %s", str(error).partition("\n")[0])
@@ -105,16 +104,19 @@ class JournalWriter:
                 write_files({self._reserve: bytes(_RESERVE_BYTES)})
         return None
 
-    def _flush(self, path: Path) -> None:
+    def _flush(self, *paths: Path) -> None:
+        """What waits for all of them is taken at one instant, so that none gets ahead."""
         with self._queue:
-            entries, self._waiting[path] = self._waiting[path], []
+            taken = {path: self._waiting[path] for path in paths if self._waiting[path]}
+            self._waiting.update({path: [] for path in taken})
         try:
-            if entries:
-                self._append(path, entries)
-        except (OSError, InputError):
+            for path in list(taken):
+                self._append(path, taken[path])
+                del taken[path]
+        finally:
             with self._queue:
-                self._waiting[path][:0] = entries
-            raise
+                for path, entries in taken.items():
+                    self._waiting[path][:0] = entries
 
     def _append(self, path: Path, entries: list[Entry]) -> None:
         try:

@@ -5,6 +5,7 @@ import os
 from contextlib import closing
 from datetime import date, datetime
 
+import numpy as np
 import pytest
 
 import ictalink
@@ -12,6 +13,7 @@ from edge_runtime import InputError
 from edge_runtime.wearing.condition import Condition
 from edge_runtime.wearing.diary import Diary
 from edge_runtime.wearing.episodes.episode import Episode
+from tests.edge_runtime.wearing.device_rig import BUNDLE, INPUTS
 from tests.recording_rig import add_alarm, worn
 from tests.rig import ictalink as command
 
@@ -88,3 +90,19 @@ def test_a_removed_mark_stays_away_and_an_unchecked_time_is_marked(tmp_path):
     page = (tmp_path / "out/summary.html").read_text()
     assert not event["date_checked"] and " *</td>" in page and "is uncertain" in page
     assert "mark" not in next((tmp_path / "out").rglob("*_events.tsv")).read_text()
+
+
+@pytest.mark.slow
+def test_only_an_alarm_that_was_reviewed_as_false_is_scored_as_false(tmp_path):
+    def rhythmic(first, stop):
+        time_s = np.arange(first, stop)[:, None] / 250
+        rhythm = 300 * np.sin(2 * np.pi * 6 * time_s) * (time_s % 300 // 20 == 5)
+        return (np.random.default_rng(0).normal(0, 20, (stop - first, 2)) + rhythm).astype("f4")
+
+    with worn(tmp_path, inputs=INPUTS) as device:
+        for start_s, review in ((103, None), (403, "unsure"), (703, "false_alarm")):
+            device.alarm(start_s, start_s + 24, review)
+        device.send(800, rhythmic)
+    ictalink.collect(device.state, out=tmp_path / "clinic")
+    report = ictalink.evaluate(tmp_path / "clinic", bundle=BUNDLE, out=tmp_path / "scores")
+    assert report["events"]["false_alarms"] == 1
