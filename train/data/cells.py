@@ -61,6 +61,8 @@ def require_one_reading(text: str) -> None:
 def _read(text: str, mark: str) -> float | None:
     if len(text) > 100:
         return None
+    if mark == "." and _PLAIN.fullmatch(text):
+        return float(text) if math.isfinite(float(text)) else None
     text = unicodedata.normalize("NFKC", text)
     text = re.sub(r"\s", " ", text).replace("\u2212", "-").replace("\u2013", "-")
     if _GROUPED[mark].fullmatch(text):

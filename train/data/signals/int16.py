@@ -12,6 +12,7 @@ from ictalink_train.data.signals.contents import Contents, Source, blocks
 
 _STEPS = 65532
 _MAX_LEVELS = 2**14
+_ROWS_AT_ONCE = 2048
 _REACH_UV = 16000
 _COARSE_UV = 2
 _ROUNDING_UV = 0.01
@@ -24,9 +25,16 @@ class _Narrowed:
     steps: tuple[float, ...]
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> NDArray[np.int16]:
-        values = self.source.read(columns, start, stop) - np.take(self.zeros, columns)
-        values /= np.take(self.steps, columns)
-        return np.asarray(np.rint(values, out=values).clip(-32767, 32767, out=values), np.int16)
+        stored = self.source.read(columns, start, stop)
+        block = np.empty(stored.shape, np.int16)
+        zeros, steps = np.take(self.zeros, columns), np.take(self.steps, columns)
+        # A few rows at a time stay in the processor's cache through all these steps.
+        for first in range(0, len(stored), _ROWS_AT_ONCE):
+            values = stored[first : first + _ROWS_AT_ONCE] - zeros
+            values /= steps
+            np.rint(values, out=values).clip(-32767, 32767, out=values)
+            block[first : first + _ROWS_AT_ONCE] = values
+        return block
 
 
 class ValueRanges:
@@ -37,17 +45,24 @@ class ValueRanges:
         self._lowest_middle, self._highest_middle = self.low.copy(), self.high.copy()
         self._levels = dict.fromkeys(range(columns), np.empty(0))
         for block in blocks:
-            ordered = np.sort(np.ascontiguousarray(block.T))
-            self.low = np.minimum(self.low, ordered[:, 0])
-            self.high = np.maximum(self.high, ordered[:, -1])
-            self._lowest_middle = np.minimum(self._lowest_middle, ordered[:, len(block) // 2])
-            self._highest_middle = np.maximum(self._highest_middle, ordered[:, len(block) // 2])
-            for column, known in list(self._levels.items()):
-                row = ordered[column]
-                distinct = row[np.append(True, row[1:] != row[:-1])]
-                self._levels[column] = np.union1d(known, distinct)
-                if len(self._levels[column]) > _MAX_LEVELS:
-                    del self._levels[column]
+            rows, middle = np.array(block.T, order="C"), len(block) // 2
+            self.low = np.minimum(self.low, rows.min(axis=1))
+            self.high = np.maximum(self.high, rows.max(axis=1))
+            for column, row in enumerate(rows):
+                if column in self._levels:
+                    row.sort()
+                    self._add_levels(column, _distinct(row))
+                else:
+                    row.partition(middle)
+            self._lowest_middle = np.minimum(self._lowest_middle, rows[:, middle])
+            self._highest_middle = np.maximum(self._highest_middle, rows[:, middle])
+
+    def _add_levels(self, column: int, levels: NDArray[Any]) -> None:
+        # The stable sort merges two ordered runs in one pass.
+        merged = np.sort(np.append(self._levels[column], levels), kind="stable")
+        self._levels[column] = _distinct(merged)
+        if len(self._levels[column]) > _MAX_LEVELS:
+            del self._levels[column]
 
     def narrow(
         self, source: Source, signal: SignalFormat
@@ -88,6 +103,10 @@ def in_16_bits(contents: Contents, ranges: ValueRanges | None = None) -> Content
     ranges = ranges or ValueRanges(blocks(contents.source, columns, contents.samples), columns)
     source, signal, losses = ranges.narrow(contents.source, contents.signal)
     return replace(contents, source=source, signal=signal, warnings=(*contents.warnings, *losses))
+
+
+def _distinct(ordered: NDArray[Any]) -> NDArray[Any]:
+    return np.append(ordered[0], ordered[1:].compress(ordered[1:] != ordered[:-1]))
 
 
 def _grid(levels: NDArray[Any], origin: float, tolerance: float) -> tuple[float, float] | None:

@@ -200,6 +200,27 @@ def test_memory_does_not_grow_with_a_files_length_and_a_worker_reads_the_same(tm
     assert np.array_equal(elsewhere.read(9000, 50_000), file.read(9000, 50_000))
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", " ", ", "])
+@pytest.mark.parametrize(
+    "odd", ["", "# a remark", "1|2|3|4", "1|2", "1|x|3", "1||3", '"1|2|3', "1|1.5|"]
+)
+def test_pandas_and_numpy_read_and_refuse_alike(opened, monkeypatch, delimiter, odd):
+    rows = [
+        [c.replace(".", ",") if delimiter == ";" else c for c in row[:3]] for row in CELLS[:200]
+    ]
+    rows.insert(150, odd.split("|"))
+    outcomes = []
+    for worth in (0, 10**9):
+        monkeypatch.setattr("ictalink_train.data.signals.csv.plain._WORTH_PANDAS_BYTES", worth)
+        try:
+            file = opened(delimiter.join(["F7", "T7", "P7\n"]), rows, 100, delimiter=delimiter)
+            outcomes.append(microvolts(file).round(6).tolist())
+        except InputError as error:
+            outcomes.append(str(error))
+    assert outcomes[0] == outcomes[1]
+    assert outcomes[0] == UV[:200, :3].tolist() if odd[:1] in "#" else "line 152" in outcomes[0]
+
+
 SLIPS = ["", "\n", ",", '"', "-", "9" * 30, "1e300", "nan", "\0", ":", "%", "0"]
 
 

@@ -57,6 +57,11 @@ class Columns:
     scale: float = 1
 
     @property
+    def needed(self) -> list[Column]:
+        """The channels, and then any time and any counter."""
+        return [*self.channels, *filter(None, (self.time, self.counter))]
+
+    @property
     def name_electrodes(self) -> bool:
         return any(names_an_electrode(column.name) for column in self.channels)
 

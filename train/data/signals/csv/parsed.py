@@ -29,17 +29,19 @@ class ParsedCopy:
         return ParsedCopy, ()
 
     def append(self, values: NDArray[np.float64]) -> None:
+        """A chunk, as columns × rows."""
         room, self._room = self._room, 0
         if self._file and values.nbytes <= room:
             with suppress(OSError):
-                if self._file.write(values.tobytes()) == values.nbytes:
-                    self._rows, self._room = self._rows + len(values), room - values.nbytes
+                if self._file.write(np.ascontiguousarray(values).data) == values.nbytes:
+                    self._rows, self._room = self._rows + values.shape[1], room - values.nbytes
 
     def read(self, start: int, stop: int) -> NDArray[np.float64] | None:
+        """The chunk that was appended with just these rows, if it was kept."""
         if self._file is None or stop > self._rows:
             return None
         # A mapping, unlike a seek and a read, is safe in threads and after a fork.
-        shape, offset = (stop - start, self._columns), 8 * start * self._columns
+        shape, offset = (self._columns, stop - start), 8 * start * self._columns
         return np.asarray(np.memmap(self._file, np.float64, "r", offset, shape))
 
 

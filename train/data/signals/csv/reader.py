@@ -1,7 +1,6 @@
 """A CSV file of samples: one row an instant, and one column a channel."""
 
 import math
-import os
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
@@ -13,12 +12,12 @@ from edge_runtime import InputError
 from edge_runtime.features import MAX_RATE_HZ, MIN_RATE_HZ, SignalFormat
 from edge_runtime.features.montage import is_eeg
 from edge_runtime.wearing.acquisition.input_map import InputMap
-from ictalink_train.data.cells import split
 from ictalink_train.data.signals.amplitudes import with_amplitudes_checked
 from ictalink_train.data.signals.contents import Contents, check_duration
-from ictalink_train.data.signals.csv.layout import Layout, find_layout, is_blank, lines_of
+from ictalink_train.data.signals.csv.layout import Layout, find_layout, lines_of
 from ictalink_train.data.signals.csv.parsed import ParsedCopy
-from ictalink_train.data.signals.csv.rows import Rows, Values, parse_rows, read_chunk
+from ictalink_train.data.signals.csv.plain import Values
+from ictalink_train.data.signals.csv.rows import Rows, parse_rows, read_chunk
 from ictalink_train.data.signals.csv.timeline import Stamps, Timeline, follow
 from ictalink_train.data.signals.gaps import with_gaps
 from ictalink_train.data.signals.int16 import ValueRanges, in_16_bits
@@ -68,43 +67,25 @@ class _Scan:
 
     def blocks(self) -> Iterator[Values]:
         layout, number = self._layout, self._layout.header_lines + 1
-        channels, time, counter = (
-            getattr(layout.columns, n) for n in ("channels", "time", "counter")
-        )
-        columns = [*channels, *filter(None, (time, counter))]
+        columns, channels = layout.columns, len(layout.columns.channels)
         with layout.open() as file:
             list(islice(lines_of(file), layout.header_lines))
-            place = file.tell()
-            while lines := read_chunk(file):
-                following = file.tell()
-                if not file.read(1) and self._is_cut(lines[-1]):
-                    self.warnings.append("has its last row cut short, which is left out")
-                    lines.pop()
-                file.seek(following)
-                if len(values := parse_rows(layout, lines, columns, number)):
+            while True:
+                place = file.tell()
+                text, is_cut = read_chunk(layout, file)
+                self.warnings += ["has its last row cut short, which is left out"] * is_cut
+                if not text:
+                    return
+                values = parse_rows(layout, text, columns.needed, number)
+                number += text.count("\n")
+                if rows := values.shape[1]:
                     self.places.append(place)
-                    self.starts.append(self.starts[-1] + len(values))
-                    if time or counter:
-                        counts = values[:, -1] if counter else np.zeros(len(values))
-                        self._stamps.append(values[:, len(channels)], counts)
-                    self.copy.append(values[:, : len(channels)])
-                    yield values[:, : len(channels)]
-                place, number = following, number + len(lines)
-
-    def _is_cut(self, last_line: str) -> bool:
-        """A recorder that was stopped leaves a last line without an end, and with cells missing."""
-        layout = self._layout
-        with layout.path.open("rb") as file:
-            file.seek(-min(4, layout.path.stat().st_size), os.SEEK_END)
-            if file.read().rstrip(b"\0").endswith((b"\n", b"\r")) or is_blank(last_line):
-                return False
-        needed = (*layout.columns.channels, layout.columns.time, layout.columns.counter)
-        cells, last = split(last_line, layout.delimiter), max(c.at for c in needed if c)
-        ends_in_a_time = (
-            layout.columns.time is not None and layout.columns.time.at >= len(cells) - 1
-        )
-        is_short = ends_in_a_time and len(cells) < layout.width
-        return is_short or "".join(cells[last : last + 1]) in ("", "-")
+                    self.starts.append(self.starts[-1] + rows)
+                    if len(values) > channels:
+                        counts = values[-1] if columns.counter else np.zeros(rows)
+                        self._stamps.append(values[channels], counts)
+                    self.copy.append(values[:channels])
+                    yield values[:channels].T
 
 
 def _expected_hz(layout: Layout, given_hz: float | None) -> float | None:
