@@ -31,9 +31,13 @@ class Dataset:
         seizure_labels: Sequence[str] | None = None,
     ) -> "Dataset":
         """Read the labels of a folder or of one file, given --rate, --map and --seizure-label."""
+        options = ReadOptions(rate_hz, read_file_map(map), tuple(seizure_labels or ()))
+        return cls.read(root, options)
+
+    @classmethod
+    def read(cls, root: Path, options: ReadOptions) -> "Dataset":
         if not root.exists():
             raise InputError(f"{root} does not exist.\nName a folder of recordings.")
-        options = ReadOptions(rate_hz, read_file_map(map), tuple(seizure_labels or ()))
         records, unread = find_records(root, options)
         for line in unread_lines([file for file in unread if file.matters]):
             log.warning("%s.", line)
@@ -43,6 +47,10 @@ class Dataset:
                 "Name a folder of them, such as CHB-MIT's (chb01/chb01_03.edf) or a BIDS one."
             )
         return cls(root, tuple(records), tuple(unread))
+
+    @property
+    def options(self) -> ReadOptions:
+        return self.records[0].options
 
     @property
     def patients(self) -> list[str]:

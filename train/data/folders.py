@@ -7,13 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from edge_runtime.features import MIN_RATE_HZ
 from edge_runtime.system.extras import has_extra, install_advice
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from ictalink_train.data.labels.annotations import holds_only_annotations
 from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
 from ictalink_train.data.labels.parsing.names import LABEL_WORDS
+from ictalink_train.data.labels.parsing.text import first_lines
 from ictalink_train.data.labels.parsing.workbook import WORKBOOK_SUFFIXES
 from ictalink_train.data.labels.seizeit import SEIZEIT_NAME
+from ictalink_train.data.labels.sheet import find_table
 from ictalink_train.data.labels.siena import LIST_NAME
 from ictalink_train.data.labels.tuh import TUH_NAME
 from ictalink_train.data.signals import vendors
@@ -76,7 +79,7 @@ class Folder:
                 self.signals.append(file)
                 taken.add(file.stem)
         tables = (file for file in self.files if is_table(file) and file.stem not in stems)
-        self.signals = sorted([*self.signals, *(f for f in tables if holds_eeg(f, inputs))])
+        self.signals = sorted([*self.signals, *(f for f in tables if _is_signal(f, inputs))])
 
 
 def walk(path: Path, depth: int = 0, *, deeper: bool = True) -> Iterator[Folder]:
@@ -141,6 +144,16 @@ def why_unread(file: Path, stems: set[Path]) -> Unread:
             "(--map gives those)",
         )
     return Unread(file, "is in no format that Ictalink reads")
+
+
+def _is_signal(table: Path, inputs: InputMap | None) -> bool:
+    """A map would name any table's numbers, so a short one or one of labels is not given it."""
+    if inputs:
+        lines = first_lines(table)
+        is_short = len(lines) < MIN_RATE_HZ and table.stat().st_size < 2**13
+        if is_short or SEIZEIT_NAME.fullmatch(table.name) or find_table(lines, has_namesake=True):
+            return holds_eeg(table)
+    return holds_eeg(table, inputs)
 
 
 def _is_edited_copy(file: Path, stems: set[str]) -> bool:

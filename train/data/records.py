@@ -73,6 +73,11 @@ class ListedRecord:
         """As against one whose labels have an error."""
         return self.seizures is None and not self.problem
 
+    @property
+    def has_no_sign_of_a_seizure(self) -> bool:
+        """Its labels say so, or it has none. Labels that are unclear or unfinished are a sign."""
+        return self.seizures == () or self.label_file is None
+
     def labelled(self, events: Events, label_file: Path) -> "ListedRecord":
         """With these labels in place of its own."""
         warnings = [f"{label_file}: {text}" for text in dict.fromkeys(events.warnings)]

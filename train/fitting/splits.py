@@ -99,7 +99,8 @@ def open_background(datasets: Sequence[Dataset], channels: Sequence[str]) -> lis
     """Their seizure-free records that have these channels. One without labels is taken as such."""
     found = []
     for dataset in datasets:
-        calm = [replace(r, seizures=()) for r in dataset.records if r.present and not r.seizures]
+        present = (record for record in dataset.records if record.present)
+        calm = [replace(r, seizures=()) for r in present if r.has_no_sign_of_a_seizure]
         fitting = with_channels([record.open() for record in calm], channels)
         if not fitting:
             cause = f"all of {listing(channels)}" if calm else "EEG without a seizure"

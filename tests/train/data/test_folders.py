@@ -75,3 +75,8 @@ def test_inspect_prints_the_words_that_it_took_and_the_files_that_it_left(tmp_pa
 def test_the_alarms_that_detect_writes_beside_a_recording_are_no_labels(tmp_path):
     write(tmp_path, {"a.edf": night(), "events.tsv": EVENTS, "a_events.tsv": EVENTS})
     assert Dataset.find(tmp_path).records[0].seizures is None
+
+
+def test_a_record_with_an_unclear_label_is_not_taken_for_background(tmp_path):
+    write(tmp_path, {"a.edf": night(), "b.edf": night((20, None, "Seizure"))})
+    assert [r.has_no_sign_of_a_seizure for r in Dataset.find(tmp_path).records] == [True, False]

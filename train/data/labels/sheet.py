@@ -73,7 +73,7 @@ def is_sheet(path: Path, files: FileIndex) -> bool:
     """Of a text file. One that is named after a recording needs no column of records."""
     lines = first_lines(path)
     likely = re.search("start|onset|begin|from|time", " ".join(lines[:50]).lower())
-    return bool(likely and _find_table(lines, bool(files.namesake(path))))
+    return bool(likely and find_table(lines, bool(files.namesake(path))))
 
 
 def read_sheets(path: Path, around: Surroundings, *, above: bool) -> Iterator["Sheet"]:
@@ -81,7 +81,7 @@ def read_sheets(path: Path, around: Surroundings, *, above: bool) -> Iterator["S
     is_workbook = path.suffix.lower() in WORKBOOK_SUFFIXES
     pages = read_workbook(path) if is_workbook else {"": read_lines(path)}
     for title, lines in pages.items():
-        if table := _find_table(lines, bool(around.recordings.namesake(path))):
+        if table := find_table(lines, bool(around.recordings.namesake(path))):
             origin = f"{path} [{title}]" if len(pages) > 1 else str(path)
             yield Sheet(path, origin, table, around, above=above)
 
@@ -234,7 +234,7 @@ def _is_no_time(cell: str) -> bool:
     return "#" not in cell and (is_nothing(cell) or words(cell) in _NO_SEIZURE)
 
 
-def _find_table(lines: Sequence[str], has_namesake: bool) -> Table | None:
+def find_table(lines: Sequence[str], has_namesake: bool) -> Table | None:
     def is_header(names: list[str]) -> bool:
         roles = find_roles(names).keys()
         named = has_namesake or "record" in roles
