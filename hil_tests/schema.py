@@ -22,6 +22,7 @@ class Data(_LaterData):
     train_records: list[str]
     test_records: list[str]
     test_records_trained_on: list[str]
+    background_hours: float
     hours: float
 
 
@@ -58,6 +59,7 @@ class _Optional(TypedDict, total=False):
     quantization: Quantization
     patients: dict[str, "ReplayReport"]
     folder: str
+    left_out: list[str]
     devices: dict[str, "BoardFigures"]
     boards: dict[str, "BoardFigures"]
 
@@ -213,6 +215,7 @@ class Verdict(TypedDict):
     passed: bool
     result: str
     unjudged: list[str]
+    doubts: list[str]
     cohort_passed: bool | None
     summary: str
     checks: list[Check]

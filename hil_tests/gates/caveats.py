@@ -9,6 +9,9 @@ from ictalink_train.scoring.schema import SeizureSection
 from ictalink_train.scoring.scorer import CHANCE_FROM
 
 _HOURS_FOR_A_RATE = 24
+_NO_BACKGROUND = (
+    "All of this EEG is within a seizure's tolerance, so no alarm could count as false."
+)
 
 
 def split_text(labelled: Sequence[SeizureSection]) -> str:
@@ -18,6 +21,18 @@ def split_text(labelled: Sequence[SeizureSection]) -> str:
         f"{sum(seizure['parts'] for seizure in labelled)}. Taken whole, {found} of "
         f"{len(labelled)} were detected."
     )
+
+
+def doubts_of(report: Figures) -> list[str]:
+    """Why even a poor detector could keep a budget on these records."""
+    data = report["data"]
+    doubts = {
+        "The model was trained on some of these records, so its scores prove little.": (
+            data["test_records_trained_on"]
+        ),
+        _NO_BACKGROUND: not data["background_hours"],
+    }
+    return [text for text, applies in doubts.items() if applies]
 
 
 def caveats_of(report: Figures) -> list[str]:
@@ -33,6 +48,8 @@ def caveats_of(report: Figures) -> list[str]:
         ),
         f"The model takes {flagged:.0%} of the other seconds for seizure, so it would detect "
         "seizures by chance too.": flagged > CHANCE_FROM,
+        f"No limit covers {listing(report.get('left_out', []))}, left out of this cohort for "
+        "lack of a bundle or of records.": report.get("left_out"),
         split_text(labelled): report["events"]["seizures"] > len(labelled),
         "The EEG is simulated: these scores say nothing about real patients.": (
             data["kind"] == "simulated"
@@ -43,6 +60,7 @@ def caveats_of(report: Figures) -> list[str]:
         f"The model was trained on {listing(data['test_records_trained_on'])}, "
         "so these scores flatter it.": data["test_records_trained_on"],
         starter_note(data["seen_by_starter"]): data["seen_by_starter"],
+        _NO_BACKGROUND: not data["background_hours"],
         "Less than a day of EEG cannot support a false-alarm rate. Read the event scores "
         "together with window specificity.": data["hours"] < _HOURS_FOR_A_RATE,
         "The device ran as a process on a computer: times and memory are not a board's.": (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hil_tests import schema
 from hil_tests.gates.budget import Limit, judge, limits_of, unjudged
-from hil_tests.gates.caveats import caveats_of
+from hil_tests.gates.caveats import caveats_of, doubts_of
 from hil_tests.gates.checks import device_checks
 from hil_tests.schema import ASPECTS, Check, Figures, ReplayReport
 from ictalink_train.evaluation.schema import EvaluationReport
@@ -30,10 +30,13 @@ def verdict(
     """The device must pass its checks. How good the detector must be, only a budget says."""
     checks = device_checks(report)
     limits = [Check(name=r["figure"], passed=r["passed"], text=r["text"]) for r in budget]
+    result = _result_text(checks, limits, not_judged, cohort_passed)
+    doubts = doubts_of(report) if len(not_judged) < len(ASPECTS) else []
     return {
         "passed": all(check["passed"] for check in (*checks, *limits)),
-        "result": _result_text(checks, limits, not_judged, cohort_passed),
+        "result": " ".join([result, *doubts]),
         "unjudged": list(not_judged),
+        "doubts": doubts,
         "cohort_passed": cohort_passed,
         "summary": summary(report),
         "checks": checks + limits,

@@ -60,7 +60,7 @@ class Measurements:
     bad_replies: int
     elapsed_s: float
     samples_lost_to_faults: int = 0
-    device: str = ""
+    device: str = "unnamed"
     """Its name among those of the replay."""
     costs: dict[str, FaultCost] = field(default_factory=dict)
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edge_runtime import InputError
@@ -17,11 +17,15 @@ log = logging.getLogger("ictalink")
 
 @dataclass(frozen=True)
 class Selection:
-    """One patient's bundle and records. `trained_on` names those that it has learnt from."""
+    """One patient's bundle and records. `trained_on` names those that it has learnt from.
+
+    `left_out` names the patients of its cohort who lack a bundle, or records.
+    """
 
     file: BundleFile
     recordings: Sequence[Recording]
     trained_on: Sequence[str] = ()
+    left_out: Sequence[str] = ()
 
 
 def read_bundles(paths: Sequence[Path]) -> list[BundleFile]:
@@ -63,10 +67,10 @@ def select_cohort(
         )
     if lacking:
         log.warning("left out, with no bundle: %s", listing(lacking))
-    idle = owners.keys() - map(_plain, wanted)
-    if idle and not (patients or named):
-        log.warning("left out, with no records in %s: %s", dataset.root, listing(sorted(idle)))
-    return [
+    idle = [] if patients or named else sorted(owners.keys() - map(_plain, wanted))
+    if idle:
+        log.warning("left out, with no records in %s: %s", dataset.root, listing(idle))
+    selections = [
         select_records(
             dataset,
             owners[_plain(name)],
@@ -76,6 +80,7 @@ def select_cohort(
         for name in wanted
         if name not in lacking
     ]
+    return [replace(selection, left_out=lacking + idle) for selection in selections]
 
 
 def _plain(patient: str) -> str:

@@ -75,6 +75,7 @@ def assemble(
                 name: judged({**patient, "folder": _folder(name, list(patients))}, ())
                 for name, patient in patients.items()
             },
+            "left_out": list(counted[0][0].selection.left_out),
             "dropouts": [],
         }
     report["dropouts"], report["link"]["predicted_s"] = list(dropouts), round(predicted_s, 3)

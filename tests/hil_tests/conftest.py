@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ictalink
-from tests.rig import ROOT, saved, write_edf, write_patient
+from tests.rig import ROOT, saved, without_child, write_edf, write_patient
 
 
 @pytest.fixture
@@ -19,11 +19,13 @@ def bench(small, tmp_path):
 
 
 @pytest.fixture
-def staged(tmp_path):
+def staged(tmp_path, monkeypatch):
     """Replays records in which the test decides where the alarms and the labels are.
 
     The bundle raises an alarm 3 s into a 4 Hz rhythm, and drops it 7 s after its end.
     """
+
+    monkeypatch.setenv("PYTHONPATH", without_child(tmp_path / "quick")["PYTHONPATH"])
 
     def write(rhythms, labels, length_s=120, records=("p_1",), patient="p"):
         folder, time_s = tmp_path / "data" / patient, np.arange(length_s * 256) / 256

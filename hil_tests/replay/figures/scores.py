@@ -12,6 +12,7 @@ from ictalink_train.fitting.splits import seen_by_starter
 from ictalink_train.scoring.prediction import Prediction, score_windows
 from ictalink_train.scoring.schema import WindowScores
 from ictalink_train.scoring.scorer import (
+    background_s,
     combine_patients,
     event_scores,
     score_recording,
@@ -34,6 +35,7 @@ def patient_sections(
             "test_records_trained_on": list(selection.trained_on),
             "seen_by_starter": seen_by_starter(spec.starter_people, recordings),
             "hours": sum(recording.file.duration_s for recording in recordings) / 3600,
+            "background_hours": sum(map(background_s, recordings)) / 3600,
         },
         "model": {
             "name": spec.model,
@@ -67,6 +69,7 @@ def cohort_sections(patients: Sequence[DetectorSections]) -> DetectorSections:
             "test_records_trained_on": _joined(d["test_records_trained_on"] for d in data),
             "seen_by_starter": _joined(d["seen_by_starter"] for d in data),
             "hours": sum(d["hours"] for d in data),
+            "background_hours": sum(d["background_hours"] for d in data),
         },
         "model": {
             "name": ", ".join(dict.fromkeys(model["name"] for model in models)),

@@ -94,6 +94,7 @@ SCENES = {
         "",
         {"rhythms": [(0, 12)], "labels": [], "length_s": 12},
         {
+            "data.background_hours": "min = 0.005",
             "events.detected": "min = 1",
             "events.alarm_share": "max = 0.5",
             "events.false_alarms_per_day_upper": "max = 2000",

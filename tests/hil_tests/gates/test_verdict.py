@@ -74,6 +74,11 @@ def test_only_limits_on_both_misses_and_false_alarms_make_a_page_green(
     assert colour(visit(staged.out / "report.html")) == tone
 
 
+def test_no_false_alarm_is_no_proof_where_none_could_have_been_counted(staged):
+    verdict = staged([(0, 40)], [(10, 20)], 40, limits=BOTH)["verdict"]
+    assert verdict["passed"] and verdict["result"].endswith("no alarm could count as false.")
+
+
 def test_undecided_seconds_have_missed_their_deadlines(staged, visit):
     limits = "timing.deadlines_missed.max = 0\nfaults.unplug.deadlines_missed.max = 0"
     report = staged([], length_s=240, fault="unplug=200,at=9", deadline_ms=60_000, limits=limits)

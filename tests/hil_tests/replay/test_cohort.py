@@ -48,6 +48,7 @@ def test_each_patient_gets_their_bundle_on_whichever_device_is_free(cohort, tmp_
     result = ictalink(*cohort, "--devices", 2, "--budget", tmp_path / "b.toml", code=1)
     report = report_in(tmp_path / "out")
     assert "no bundle: cy" in result.stderr and "on 2 devices: about" in result.stdout
+    assert report["left_out"] == ["cy"] and "No limit covers cy" in result.stdout
     assert {n: len(p["records"]) for n, p in report["patients"].items()} == PATIENTS
     assert len({patient["model"]["bundle_sha256"] for patient in report["patients"].values()}) == 2
     assert (report["events"]["seizures"], report["parity"]["windows_differing"]) == (4, 0)

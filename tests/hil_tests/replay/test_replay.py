@@ -53,7 +53,9 @@ def test_a_replay_without_names_takes_the_records_not_trained_on(job, tmp_path):
 
 def test_replaying_a_training_record_is_flagged(job, tmp_path):
     record = job.report["data"]["train_records"][0]
-    report = replay(job, tmp_path, "--records", record)
+    (budget := tmp_path / "budget.toml").write_text("windows.balanced_accuracy.min = 0.01")
+    report = replay(job, tmp_path, "--records", record, "--budget", budget)
+    assert "prove little" in report["verdict"]["result"]
     assert report["data"]["test_records_trained_on"] == [record]
     assert any("flatter" in caveat for caveat in report["verdict"]["caveats"])
 
