@@ -160,7 +160,7 @@ def _figures_text(figures: Benchmark) -> str:
 def bench(
     *,
     bundle: Annotated[
-        StrPath | None, Option("measure this one (default: starter, zhou, stft and compact)")
+        StrPath | None, Option("measure this one (default: starter, and without --worn three more)")
     ] = None,
     json: Annotated[StrPath | None, out_file("FILE", "write the figures there")] = None,
     repeats: Annotated[
@@ -190,7 +190,7 @@ def bench(
         from ictalink.benchmark.worn import measure_worn
 
         result = heading(repeats=1)
-        result["worn"] = measure_worn(bundles[-1], seconds, power_w, battery_wh)
+        result["worn"] = measure_worn(bundles[0], seconds, power_w, battery_wh)
     elif power_w or battery_wh:
         raise InputError("--power-w and --battery-wh are for a worn device.\nAdd --worn.")
     else:
