@@ -2,6 +2,7 @@ import json
 import re
 import runpy
 import sys
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import get_args
@@ -10,7 +11,9 @@ import numpy as np
 import pytest
 
 import ictalink
-from edge_runtime.features.front_end import FrontEnd
+from edge_runtime.features.filters import Filters
+from edge_runtime.features.front_end import FrontEnd, FrontEndSpec
+from edge_runtime.features.raw import Raw
 from edge_runtime.features.transforms import Transform
 from edge_runtime.system.formats import to_json
 from firmware_bridge.protocol.messages import SignalFormat
@@ -20,6 +23,7 @@ from tests import rig
 
 SCRIPT = rig.ROOT / "examples/reproduce_vectors.py"
 PORT = runpy.run_path(SCRIPT)
+CHANNELS = ("F7-T7", "T7-P7", "F8-T8", "T8-P8")
 RELEASED = [*sorted(rig.ROOT.glob("tests/released/*/*.ictal")), Path("starter")]
 
 
@@ -41,6 +45,13 @@ def test_the_example_reproduces_the_vectors_of_every_released_bundle(bundle, tmp
     assert set(vector(tmp_path, "rule_alarms", np.uint8)) == {0, 1}
 
 
+def test_a_bundle_with_only_an_onnx_file_is_exported_too(small, tmp_path):
+    (tmp_path / "model.ictal").write_bytes(replace(small.bundle, tflite=b"").pack())
+    ictalink.export(tmp_path / "model.ictal", out=tmp_path / "out")
+    assert [path.name for path in tmp_path.glob("out/model.*")] == ["model.onnx"]
+    assert PORT["main"](tmp_path / "out") == 0
+
+
 def test_the_example_still_reads_a_released_export():
     assert PORT["main"](rig.ROOT / "tests/released/4/tuned/export") == 0
 
@@ -48,7 +59,15 @@ def test_the_example_still_reads_a_released_export():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_example_has_every_models_front_end(name):
-    spec = find_model(name).front_end(("F7-T7", "T7-P7", "F8-T8", "T8-P8"))
+    assert_ported(find_model(name).front_end(CHANNELS))
+
+
+@pytest.mark.parametrize("raw", [Raw(128, 256, (1, 40)), Raw(256, 512), Raw(500, 700)])
+def test_the_example_has_the_raw_front_end(raw):
+    assert_ported(FrontEndSpec(CHANNELS, raw, filters=Filters()))
+
+
+def assert_ported(spec):
     time_s = np.arange(4 * spec.rate_hz)[:, None] / spec.rate_hz
     signal = np.random.default_rng(0).normal(500, 30, (len(time_s), 4)) + 50 * np.sin(377 * time_s)
     source = SignalFormat(spec.channels, spec.rate_hz, (1,) * 4, (0,) * 4)
