@@ -26,7 +26,7 @@ def lowered(network: nn.Sequential, probe: torch.Tensor) -> nn.Sequential:
             _fold(module, into=layers[-1])
         elif isinstance(module, nn.MaxPool3d | nn.AvgPool3d):
             layers.append(_flat_pool(module))
-        elif not isinstance(module, nn.Unflatten):
+        elif not isinstance(module, nn.Unflatten | nn.Dropout):
             layers.append(copy.deepcopy(module))
         probe = module(probe)
     return nn.Sequential(*_without_means(layers, first)).eval()

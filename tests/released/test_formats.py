@@ -14,7 +14,7 @@ from edge_runtime.updating.slots import DeviceState
 from ictalink_train.data.stages import Stage
 from ictalink_train.fitting.checkpoint import Checkpoint
 
-VERSION_1, VERSION_2 = (Path(__file__).parent / name for name in "12")
+VERSION_1, VERSION_2, VERSION_4 = (Path(__file__).parent / name for name in "124")
 
 
 @pytest.mark.parametrize("engine", ["litert", "onnx"])
@@ -72,3 +72,17 @@ def test_a_detector_without_filters_is_written_for_older_boards_too():
     assert old.bundle.spec.front_end.filters is None
     with zipfile.ZipFile(io.BytesIO(old.bundle.pack())) as archive:
         assert json.loads(archive.read("manifest.json"))["format"] == "ictalink-bundle/2"
+
+
+@pytest.mark.parametrize("engine", ["litert", "onnx"])
+def test_a_version_3_bundle_has_its_filters_and_means(engine):
+    spec = LoadedModel(BundleFile.read(VERSION_4 / "personal.ictal"), engine).bundle.spec
+    assert (spec.front_end.filters.mains_hz, spec.front_end.means_s) == ((50, 60), (1, 5, 16))
+    assert spec.front_end.shape == (4, 3, 52) and "chb01" in spec.starter_people
+
+
+@pytest.mark.parametrize(("name", "examples"), [("personal", 32), ("starter", 7000)])
+def test_a_version_3_checkpoint_opens_with_its_examples_or_their_generator(name, examples):
+    checkpoint = Checkpoint.read(VERSION_4 / f"{name}.ckpt")
+    assert checkpoint.spec.model == name
+    assert len(checkpoint.examples.labels) == pytest.approx(examples, rel=0.01)
