@@ -11,10 +11,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/train.installed
 	$(BIN)/ictalink run --out out
 
-quick: .venv/dev.installed .venv/szcore.ready
+quick: .venv/dev.installed .venv/szcore.ready .venv/braindecode.ready
 	$(PYTEST) -m "not slow"
 
-test: .venv/dev.installed .venv/szcore.ready
+test: .venv/dev.installed .venv/szcore.ready .venv/braindecode.ready
 	$(PYTEST)
 
 lint: .venv/dev.installed
@@ -38,4 +38,9 @@ $(BIN)/pip:
 # SzCORE's own scorer, for the tests. It asks for Python 3.12 and for converters, and needs neither.
 .venv/szcore.ready: .venv/dev.installed
 	$(BIN)/python -m pip install --constraint constraints.txt --no-deps --ignore-requires-python szcore-evaluation epilepsy2bids
+	touch $@
+
+# Somebody else's network, for the tests. Later versions need a torchaudio that wants CUDA.
+.venv/braindecode.ready: .venv/dev.installed
+	$(BIN)/python -m pip install --constraint constraints.txt braindecode
 	touch $@

@@ -6,6 +6,7 @@ Every other module of this distribution is internal.
 
 from firmware_bridge.errors import CheckError, IctalinkError, InputError, LinkError
 from ictalink.commands.board import assign, flash, logs, new_key, ports, rollback, status
+from ictalink.commands.bundles import pack, show
 from ictalink.commands.data import fetch_data, inspect_data, simulate_data
 from ictalink.commands.detection import bench, detect, tune
 from ictalink.commands.device import device
@@ -43,6 +44,7 @@ __all__ = [
     "inspect_data",
     "logs",
     "new_key",
+    "pack",
     "pair",
     "ports",
     "provision",
@@ -51,6 +53,7 @@ __all__ = [
     "reproduce",
     "rollback",
     "run",
+    "show",
     "simulate_data",
     "status",
     "train",

@@ -21,12 +21,13 @@ from ictalink_train.fitting.checkpoint import Checkpoint
 from ictalink_train.fitting.examples import Examples, draw_examples
 from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.loop import predict
+from ictalink_train.fitting.origin import made_with
 from ictalink_train.models.graph.network import Graph
 from ictalink_train.scoring.schema import Quantization
 from ictalink_train.scoring.scorer import window_scores, window_text
 
 CHECKED_PER_CLASS = 256
-_COMPARED_PER_CLASS = 4000
+COMPARED_PER_CLASS = 4000
 _SELF_TEST_INPUTS = 5
 
 log = logging.getLogger("ictalink")
@@ -34,14 +35,16 @@ log = logging.getLogger("ictalink")
 
 def make_bundle(checkpoint: Checkpoint, device: str = "cpu", max_loss: float = MAX_LOSS) -> Bundle:
     """Raises CheckError if a file disagrees with the graph, or int8 with float, or it is dead."""
-    spec, (taught, checked) = checkpoint.spec, _held_out(checkpoint)
+    spec, (taught, checked) = checkpoint.spec, held_out(checkpoint)
     graph = quantize_aware_training(replace(checkpoint, examples=taught), training_device(device))
     rng = np.random.default_rng(spec.training.seed)
     features = checkpoint.examples.sample(CHECKED_PER_CLASS, rng).features
     inputs = to_int8(spec.scaling(features), graph.input.scale)
     expected = graph.run(inputs)
     bundle = Bundle(
-        spec=spec,
+        spec=replace(
+            spec, made_with=spec.made_with + made_with("quantize", {"max_loss": max_loss})
+        ),
         input_scale=graph.input.scale,
         output_scale=graph.output.scale,
         tflite=write_tflite(graph),
@@ -64,9 +67,9 @@ def compare_scores(
     checkpoint: Checkpoint, bundle: Bundle, test: Sequence[Recording], max_loss: float = MAX_LOSS
 ) -> Quantization:
     """Score the finished bundle beside the float network: on `test`, else on training windows."""
-    spec, (_, examples) = checkpoint.spec, _held_out(checkpoint)
+    spec, (_, examples) = checkpoint.spec, held_out(checkpoint)
     if test:
-        examples = draw_examples(test, spec.front_end, per_class=_COMPARED_PER_CLASS, seed=0)
+        examples = draw_examples(test, spec.front_end, per_class=COMPARED_PER_CLASS, seed=0)
     threshold, source = spec.rule.threshold, "test records" if test else "training records"
     in_float, in_int8 = _both(checkpoint, bundle, examples)
     scores = [window_scores(examples.labels, p, threshold) for p in (in_float, in_int8)]
@@ -93,7 +96,7 @@ def self_test(
     return SelfTest(inputs[picks], outputs[picks], signal, to_int8(features, input_scale))
 
 
-def _held_out(checkpoint: Checkpoint) -> tuple[Examples, Examples]:
+def held_out(checkpoint: Checkpoint) -> tuple[Examples, Examples]:
     """The examples that quantization learns from, and those that it is checked on.
 
     A network of the user's own may be large enough to learn them by heart, so a quarter is kept
@@ -107,10 +110,15 @@ def _held_out(checkpoint: Checkpoint) -> tuple[Examples, Examples]:
     return examples.take(~held), examples.take(held)
 
 
+def int8_probabilities(bundle: Bundle, features: NDArray[Any]) -> NDArray[Any]:
+    name = choose_engine() if bundle.tflite else "onnx"
+    engine = load_engine(name, tflite=bundle.tflite, onnx=bundle.onnx)
+    return np.array([bundle.probability(engine(bundle.quantize_input(x))) for x in features])
+
+
 def _both(
     checkpoint: Checkpoint, bundle: Bundle, examples: Examples
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Each example's probability in float and in int8."""
-    engine = load_engine(choose_engine(), tflite=bundle.tflite, onnx=bundle.onnx)
-    in_int8 = [bundle.probability(engine(bundle.quantize_input(x))) for x in examples.features]
-    return predict(checkpoint.network, bundle.spec.scaling, examples.features), np.array(in_int8)
+    in_float = predict(checkpoint.network, bundle.spec.scaling, examples.features)
+    return in_float, int8_probabilities(bundle, examples.features)

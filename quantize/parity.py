@@ -86,5 +86,5 @@ def require_little_loss(lost: float, most: float, source: str) -> None:
         raise CheckError(
             f"int8 loses {lost:.3f} of balanced accuracy on windows of the {source}, and the limit "
             f"is {most:g}. No bundle was written.\nTrain with another --seed or more batch norm, "
-            "or accept the loss with `ictalink quantize --max-loss`."
+            "or accept the loss with --max-loss."
         )

@@ -15,7 +15,6 @@ from ictalink_quantize.lowering import lowered
 from ictalink_train.fitting.checkpoint import Checkpoint
 from ictalink_train.fitting.hardware import CPU
 from ictalink_train.fitting.loop import as_batch, fit, seeded
-from ictalink_train.models import find_model
 from ictalink_train.models.contract import PLAIN
 from ictalink_train.models.graph import layers
 from ictalink_train.models.graph.from_torch import from_torch
@@ -41,7 +40,7 @@ _RANGE_QUANTILE = 0.9999
 def quantize_aware_training(checkpoint: Checkpoint, device: torch.device = CPU) -> IntegerGraph:
     """Teach a quantized copy to answer as the float network, for which the threshold was set."""
     spec, examples = checkpoint.spec, checkpoint.examples
-    recipe = find_model(spec.model).recipe
+    recipe = checkpoint.model.recipe
     rng = np.random.default_rng(spec.training.seed)
     sample = examples.sample(_RANGE_EXAMPLES_PER_CLASS, rng).features
     with seeded(spec.training.seed, threads=recipe.threads), warnings.catch_warnings():

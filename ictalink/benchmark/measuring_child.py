@@ -11,6 +11,7 @@ from edge_runtime.system.telemetry import memory_mb
 from ictalink.benchmark.cases import Case
 from ictalink.benchmark.pipelines import build
 from ictalink.benchmark.results import STATIC, TORCH
+from ictalink_train.models import is_custom
 
 # The pipelines take turns, so that a busy or throttled machine slows all alike. The first windows
 # of a turn fill the caches again, and are not timed.
@@ -21,7 +22,7 @@ _WINDOWS_FOR_MEMORY = 100
 def time_windows(cases: list[Case], repeats: int) -> list[list[float]]:
     """Each case's median and 99th percentile, in microseconds."""
     for case in cases:
-        if case.pipeline in (TORCH, STATIC):
+        if case.pipeline in (TORCH, STATIC) and not is_custom(case.model):
             from ictalink.benchmark.networks import write_network
 
             write_network(case, Path.cwd())

@@ -10,15 +10,17 @@ import scipy.fft
 import scipy.signal
 from numpy.typing import NDArray
 
-from edge_runtime.bundle.detector_spec import DetectorSpec
+from edge_runtime.bundle.file import Bundle, to_int8
 from edge_runtime.detection.alarm import Alarm
 from edge_runtime.features.front_end import FrontEndSpec
+from edge_runtime.features.raw import Raw
 from edge_runtime.features.rhythms import Rhythms
 from edge_runtime.features.spectra import RATE_HZ, Bands, BandStft, Fft
 from firmware_bridge.protocol.framing import FrameParser
 from firmware_bridge.protocol.messages import SignalFormat, unpack_samples
 from ictalink.benchmark.cases import Case
 from ictalink.benchmark.results import TORCH
+from ictalink_train.models import is_custom
 
 Array = NDArray[np.float32]
 
@@ -87,17 +89,38 @@ class ScipyRhythms:
         return self._spec.features(self._frames)
 
 
+class ScipyRaw:
+    """A running band-pass, and the newest window of that through scipy's resampler."""
+
+    def __init__(self, spec: FrontEndSpec) -> None:
+        assert isinstance(spec.transform, Raw)
+        self._raw = raw = spec.transform
+        self._sos = _butterworth(raw.order, raw.band_hz or _PASS_HZ, "bandpass")
+        self._state = np.zeros((len(self._sos), len(spec.channels), 2), np.float32)
+        self._past = np.zeros(
+            (len(spec.channels), -(-raw.columns * RATE_HZ // raw.rate_hz)), np.float32
+        )
+
+    def __call__(self, microvolts: Array) -> Array:
+        signal, self._state = scipy.signal.sosfilt(self._sos, microvolts, zi=self._state)
+        self._past = np.concatenate([self._past, signal], axis=1)[:, RATE_HZ:]
+        resampled: Array = scipy.signal.resample_poly(
+            self._past, self._raw.rate_hz, RATE_HZ, axis=1
+        )
+        return resampled[:, -self._raw.columns :, None]
+
+
 def network_path(case: Case, folder: Path) -> Path:
     return folder / f"{case.model}.{case.engine}"
 
 
-def peer(
-    case: Case, spec: DetectorSpec, signal: SignalFormat, folder: Path
-) -> Callable[[bytes], bool]:
+def peer(case: Case, bundle: Bundle, signal: SignalFormat, folder: Path) -> Callable[[bytes], bool]:
     """It shares our frame parser and alarm rule, so that only features and network differ."""
-    load = _torch if case.pipeline == TORCH else _onnxruntime
-    kind = ScipyRhythms if isinstance(spec.front_end.transform, Rhythms) else ScipyFrontEnd
-    network, front_end = load(network_path(case, folder)), kind(spec.front_end)
+    spec, front_end = bundle.spec, _front_end(bundle.spec.front_end)
+    if is_custom(case.model):
+        network = _own_file(bundle)
+    else:
+        network = (_torch if case.pipeline == TORCH else _onnxruntime)(network_path(case, folder))
     parser, alarm = FrameParser(), Alarm(spec.rule)
     gains, offsets = np.array([signal.gain_uv, signal.offset_uv], np.float32)[..., None]
 
@@ -109,6 +132,12 @@ def peer(
         return alarm.update(parts[0][0] // RATE_HZ, (1 + math.tanh(logit / 2)) / 2)
 
     return decide
+
+
+def _front_end(spec: FrontEndSpec) -> Callable[[Array], Array]:
+    if isinstance(spec.transform, Raw):
+        return ScipyRaw(spec)
+    return ScipyRhythms(spec) if isinstance(spec.transform, Rhythms) else ScipyFrontEnd(spec)
 
 
 def _torch(path: Path) -> Callable[[Array], float]:
@@ -125,12 +154,27 @@ def _torch(path: Path) -> Callable[[Array], float]:
 
 
 def _onnxruntime(path: Path) -> Callable[[Array], float]:
+    session = _session(path)
+    return lambda features: float(session.run(None, {"features": features})[0][0, -1])
+
+
+def _own_file(bundle: Bundle) -> Callable[[Array], float]:
+    """A network of the user's own cannot be built again, so the peer gets its int8 ONNX file."""
+    session = _session(bundle.onnx)
+
+    def run(features: Array) -> float:
+        feed = {"features": to_int8(features.transpose(0, 2, 3, 1), bundle.input_scale)}
+        return float(session.run(None, feed)[0][0, 0]) * bundle.output_scale
+
+    return run
+
+
+def _session(model: Path | bytes) -> Any:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
-    session = onnxruntime.InferenceSession(path, options, providers=["CPUExecutionProvider"])
-    return lambda features: float(session.run(None, {"features": features})[0][0, -1])
+    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])
 
 
 def _butterworth(order: int, band_hz: tuple[float, float], kind: str) -> Any:

@@ -1,12 +1,13 @@
 """Build a case's pipeline: a call that takes one second of serial bytes and decides."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from edge_runtime.bundle.file import BundleFile
+from edge_runtime.bundle.file import Bundle, BundleFile
 from edge_runtime.features.spectra import RATE_HZ, Bands, BandStft, Fft
 from firmware_bridge.protocol.framing import FrameParser
 from firmware_bridge.protocol.messages import COMPRESSED, PLAIN, unpack_samples
@@ -28,7 +29,7 @@ def build(case: Case, folder: Path) -> tuple[Pipeline, Stream]:
         return _floor(file, case.engine, stream), stream
     from ictalink.benchmark.peers import peer
 
-    return peer(case, file.bundle.spec, stream.signal, folder), stream
+    return peer(case, file.bundle, stream.signal, folder), stream
 
 
 def _ours(file: BundleFile, engine: str, stream: Stream, encoding: str) -> Pipeline:
@@ -50,15 +51,22 @@ def _ours(file: BundleFile, engine: str, stream: Stream, encoding: str) -> Pipel
 
 
 def _floor(file: BundleFile, engine: str, stream: Stream) -> Pipeline:
-    from edge_runtime.detection.engines import tflite_interpreter
-
-    interpreter = tflite_interpreter(engine, file.bundle.tflite)
-    source = interpreter.get_input_details()[0]["index"]
-    interpreter.set_tensor(source, file.bundle.self_test.inputs[:1])
-    invoke: Callable[[], object] = interpreter.invoke
-    transform = file.bundle.spec.front_end.transform
+    invoke, transform = _bare_engine(file.bundle, engine), file.bundle.spec.front_end.transform
     if not isinstance(transform, Fft | BandStft | Bands):
         return lambda data: invoke()
     frames = 1 if transform.window_samples == RATE_HZ else 2
     window = np.tile(stream.blocks[0].T, (frames, 1)).astype(np.float32, order="C")
     return lambda data: (np.fft.rfft(window), invoke())
+
+
+def _bare_engine(bundle: Bundle, engine: str) -> Callable[[], object]:
+    from edge_runtime.detection.engines import tflite_interpreter
+    from edge_runtime.detection.onnx_providers import CPU, onnx_session
+
+    if engine == "onnx":
+        feed = {"features": bundle.self_test.inputs[:1]}
+        return partial(onnx_session(bundle.onnx, CPU, None).run, None, feed)
+    interpreter = tflite_interpreter(engine, bundle.tflite)
+    interpreter.set_tensor(interpreter.get_input_details()[0]["index"], bundle.self_test.inputs[:1])
+    invoke: Callable[[], object] = interpreter.invoke
+    return invoke

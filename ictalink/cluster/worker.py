@@ -21,6 +21,7 @@ from edge_runtime.system.files import sha256_of
 from ictalink.offline.decisions import decide
 from ictalink_train.data.records import Recording
 from ictalink_train.evaluation.results import FoldModel, FoldResult
+from ictalink_train.fitting.choices import ModelChoice
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.splits import Split
 
@@ -39,7 +40,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Settings:
-    model: str
+    model: ModelChoice
     seed: int
     false_alarms_per_day: float
     cache: Path
@@ -67,7 +68,7 @@ def fold_key(split: Split, settings: Settings) -> str:
         ]
         for recordings in (split.train, split.test, split.background)
     ]
-    options = settings.model, settings.seed, settings.false_alarms_per_day, settings.device
+    options = settings.model.key(), settings.seed, settings.false_alarms_per_day, settings.device
     starter = sha256_of(settings.starter) if settings.starter else None
     content = json.dumps(
         [software_key(), options, settings.preictal_s, starter, split.channels, split.pick, parts]
@@ -76,9 +77,7 @@ def fold_key(split: Split, settings: Settings) -> str:
 
 
 def cache_features(recording: Recording, channels: tuple[str, ...], settings: Settings) -> None:
-    from ictalink_train.models import find_model
-
-    FeatureStore(settings.cache).open(recording, find_model(settings.model).front_end(channels))
+    FeatureStore(settings.cache).open(recording, settings.model.model().front_end(channels))
 
 
 def run_fold(split: Split, settings: Settings) -> bytes:

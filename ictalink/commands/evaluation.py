@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import InputError
 from ictalink.commands import options
+from ictalink.commands.model import model_choice
 from ictalink.commands.options import (
     as_path,
     channel_names,
@@ -75,6 +76,7 @@ def evaluate(
     map: options.Map = None,
     seizure_label: options.SeizureLabel = None,
     model: options.Model = None,
+    front_end: options.FrontEnd = None,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
     background: options.Background = None,
@@ -90,6 +92,12 @@ def evaluate(
         int | None,
         Option("here (default: one for each core)", "N", whole_number(1, 1024), one_of="where"),
     ] = None,
+    training: options.Training = None,
+    steps: options.Steps = None,
+    learning_rate: options.LearningRate = None,
+    batch_size: options.BatchSize = None,
+    seizure_share: options.SeizureShare = None,
+    augmentation: options.Augmentation = None,
 ) -> EvaluationReport:
     """Cross-validate the int8 detector by SzCORE's rules, or score a finished bundle.
 
@@ -106,6 +114,7 @@ def evaluate(
     from edge_runtime.system.files import require_writable_folder
 
     require_extra("train", "`ictalink evaluate`")
+    choice = model_choice(locals())
 
     from ictalink.cluster.report_folder import require_room, write_evaluation
     from ictalink_train.evaluation.protocols import make_plan
@@ -123,7 +132,7 @@ def evaluate(
         protocol,
         patient=patient,
         records=records,
-        channels=channel_names(channels),
+        channels=choice.channels(channel_names(channels)),
         folds=folds,
     )
     others = [Dataset.find(Path(path).absolute(), rate, map) for path in several(background)]
@@ -146,9 +155,10 @@ def evaluate(
     from ictalink_train.fitting.checkpoint import CHECKPOINT
     from ictalink_train.fitting.detector import preictal_span
     from ictalink_train.fitting.hardware import training_device
-    from ictalink_train.fitting.starter.personal import choose_model, read_starter
+    from ictalink_train.fitting.starter.personal import read_starter
 
-    model = choose_model(model, *(fold.split for fold in plan.folds))
+    choice = choice.settled(*(fold.split for fold in plan.folds))
+    model = choice.name
     span_s, start = preictal_span(model, preictal_s) or None, as_path(starter)
     if prior := read_starter(start, model):
         tested = [recording for fold in plan.folds for recording in fold.split.test]
@@ -159,7 +169,7 @@ def evaluate(
         training_device(device)
     log.info("Evaluating %s, %s: %d fold(s).", model, protocol, len(plan.folds))
     settings = Settings(
-        model, seed, float(false_alarms_per_day), features.absolute(), device, span_s, start
+        choice, seed, float(false_alarms_per_day), features.absolute(), device, span_s, start
     )
     results = run_folds(
         plan.folds, settings, folder / "folds", scheduler=scheduler, workers=workers

@@ -1,11 +1,13 @@
 """The commands that make a model's files."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from edge_runtime.system.locks import scratch_folder
 from firmware_bridge.errors import InputError
@@ -18,17 +20,34 @@ from ictalink.commands.options import (
     out_folder,
     record_names,
     several,
-    whole_number,
 )
 from ictalink.declaration import Option, StrPath, command
+from ictalink_quantize import MAX_LOSS
 from ictalink_train.models import STARTER
 from ictalink_train.scoring.schema import FineTuning, Quantization, Scores
 
 if TYPE_CHECKING:
     from ictalink_train.data.records import Recording
     from ictalink_train.fitting.checkpoint import Checkpoint
+    from ictalink_train.fitting.choices import ModelChoice
 
 log = logging.getLogger("ictalink")
+
+
+class _Records(TypedDict):
+    patient: str | None
+    test_records: Sequence[str]
+    records: Sequence[str] | None
+
+
+class _Job(TypedDict):
+    """What training and fine-tuning both take."""
+
+    seed: int
+    data_path: Path
+    cache: Path
+    device: str
+    false_alarms_per_day: float
 
 
 @command()
@@ -45,6 +64,7 @@ def train(
     map: options.Map = None,
     seizure_label: options.SeizureLabel = None,
     model: options.Model = None,
+    front_end: options.FrontEnd = None,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
     background: options.Background = None,
@@ -57,6 +77,12 @@ def train(
     cache: options.Cache = None,
     seed: options.Seed = 0,
     device: options.TrainingDevice = "cpu",
+    training: options.Training = None,
+    steps: options.Steps = None,
+    learning_rate: options.LearningRate = None,
+    batch_size: options.BatchSize = None,
+    seizure_share: options.SeizureShare = None,
+    augmentation: options.Augmentation = None,
 ) -> FineTuning | None:
     """Train a float model, or fine-tune one.
 
@@ -74,34 +100,47 @@ def train(
     )
 
     require_extra("train", "training")
+    choice = model_choice(locals())
+    if from_checkpoint is not None and front_end is not None:
+        raise InputError("fine-tuning keeps the checkpoint's front end.\nLeave --front-end out.")
     dataset = Dataset.find(Path(data), rate, map, seizure_label)
     start_path = as_path(from_checkpoint)
     if start_path is not None and starter is not None:
         raise InputError("--from and --starter each name a checkpoint to begin from.\nKeep one.")
     others = [Dataset.find(Path(path), rate, map) for path in several(background)]
     inputs = [file for each in (dataset, *others) for file in each.files]
-    require_writable(Path(out), inputs=(*inputs, *filter(None, [start_path, as_path(starter)])))
-    choice: dict[str, Any] = {"patient": patient, "test_records": test_records, "records": records}
+    require_writable(
+        Path(out),
+        inputs=(*inputs, *named_files(from_checkpoint, starter, front_end, training, model)),
+    )
+    chosen = _Records(patient=patient, test_records=test_records or (), records=records)
     wanted, comparison = channel_names(channels), None
     with feature_folder(cache) as folder:
-        options: dict[str, Any] = {"seed": seed, "data_path": dataset.root, "cache": folder}
-        options |= {"false_alarms_per_day": false_alarms_per_day, "device": device}
+        job = _Job(
+            seed=seed,
+            data_path=dataset.root,
+            cache=folder,
+            device=device,
+            false_alarms_per_day=false_alarms_per_day,
+        )
         if start_path is None:
-            split = make_split(dataset, channels=wanted, **choice)
+            split = make_split(dataset, channels=choice.channels(wanted), **chosen)
             split = with_background(split, open_background(others, split.channels))
 
             from ictalink_train.fitting.detector import train_detector
-            from ictalink_train.fitting.starter.personal import choose_model
 
-            options |= {"preictal_s": preictal_s, "starter": as_path(starter)}
-            checkpoint = train_detector(split, choose_model(model, split), **options)
+            checkpoint = train_detector(
+                split, choice.settled(split), preictal_s=preictal_s, starter=as_path(starter), **job
+            )
         else:
             from ictalink_train.fitting.fine_tuning import fine_tune, read_start, split_for
 
-            start = read_start(start_path, model=model, channels=wanted, preictal_s=preictal_s)
-            split = split_for(start, dataset, **choice)
+            start = read_start(
+                start_path, model=choice.name or None, channels=wanted, preictal_s=preictal_s
+            )
+            split = split_for(start, dataset, **chosen)
             split = with_background(split, open_background(others, split.channels))
-            checkpoint, comparison = fine_tune(start, split, **options)
+            checkpoint, comparison = fine_tune(start, split, choice.settings, **job)
     if seen := seen_by_starter(checkpoint.spec.starter_people, [*split.train, *split.test]):
         log.warning("%s", starter_note(seen))
     write_files({Path(out): replace(checkpoint, data_rate_hz=rate).pack()})
@@ -155,9 +194,8 @@ def quantize(
     checkpoint: Annotated[StrPath, Option("from `ictalink train`, or the word starter")],
     *,
     out: Annotated[StrPath, out_file("BUNDLE", "file to write, such as model.ictal")],
-    release: Annotated[
-        int, Option("a device that trusts a key refuses a lower one", "N", whole_number(0, 2**53))
-    ] = 0,
+    release: options.Release = 0,
+    max_loss: options.MaxLoss = MAX_LOSS,
     device: options.TrainingDevice = "cpu",
 ) -> Quantization:
     """Turn a checkpoint into an int8 bundle.
@@ -176,8 +214,8 @@ def quantize(
     from ictalink_train.fitting.checkpoint import Checkpoint
 
     trained = Checkpoint.read(Path(checkpoint))
-    bundle = replace(make_bundle(trained, device), release=release)
-    comparison = compare_scores(trained, bundle, _test_recordings(trained))
+    bundle = replace(make_bundle(trained, device, max_loss), release=release)
+    comparison = compare_scores(trained, bundle, _test_recordings(trained), max_loss)
     write_files({Path(out): bundle.pack()})
     log.info("Bundle: %s", out)
     return comparison
@@ -198,6 +236,21 @@ def export(
     write_export(
         LoadedModel(BundleFile.read(Path(bundle)), choose_engine()), Path(out), Path(bundle)
     )
+
+
+def model_choice(given: Mapping[str, Any]) -> "ModelChoice":
+    """From the arguments that `train`, `run` and `evaluate` share."""
+    from ictalink_train.fitting.choices import ModelChoice, TrainingSettings
+
+    steering = "steps", "learning_rate", "batch_size", "seizure_share", "augmentation"
+    settings = TrainingSettings.read(as_path(given["training"]), **{n: given[n] for n in steering})
+    return ModelChoice.of(given["model"], as_path(given["front_end"]), settings)
+
+
+def named_files(*values: StrPath | None) -> list[Path]:
+    """The files among some options' values, which an output must not replace."""
+    paths = (re.sub(r"(?<=\.py):\w+$", "", os.fspath(value)) for value in values if value)
+    return [Path(path) for path in paths if Path(path).is_file()]
 
 
 @contextmanager

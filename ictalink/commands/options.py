@@ -93,6 +93,20 @@ def _texts(value: str | Sequence[str]) -> list[str]:
     return texts
 
 
+def _augmentation(value: object) -> bool | dict[str, float]:
+    switch = {"on": True, "true": True, "off": False, "false": False, "none": False}
+    if str(value).lower() in switch:
+        return switch[str(value).lower()]
+    with suppress(ValueError, TypeError):
+        pairs = (
+            value.items()
+            if isinstance(value, dict)
+            else (x.split("=") for x in str(value).split(","))
+        )
+        return {name.strip().replace("-", "_"): float(strength) for name, strength in pairs}
+    raise Unusable("Give off, or strengths such as gain=0.2,lost_channel_share=0.1.")
+
+
 def _speed(value: float | str) -> float:
     from hil_tests.replay.conditions import read_speed
 
@@ -155,7 +169,11 @@ Seed = Annotated[int, Option("of every random choice", "N", whole_number(0, 2**3
 # Making a detector.
 Model = Annotated[
     str | None,
-    Option(f"{', '.join(MODELS)} (default: personal on --channels temporal, else compact)", "M"),
+    Option(
+        f"{', '.join(MODELS)}, or your own as FILE.py:NAME or package.module:NAME "
+        f"(default: personal on --channels temporal, else compact)",
+        "M",
+    ),
 ]
 Background = Annotated[
     Sequence[StrPath] | StrPath | None,
@@ -184,6 +202,24 @@ FalseAlarmsPerDay = Annotated[
 ]
 Cache = Annotated[StrPath | None, cache_folder("none are kept")]
 TrainingDevice = Annotated[str, Option("where to train: cpu, cuda or cuda:N", "D")]
+FrontEnd = Annotated[
+    StrPath | None,
+    Option("TOML: what a network of your own reads (default: 2 s at 128 Hz)", "FILE"),
+]
+MaxLoss = Annotated[float, Option("the balanced accuracy that int8 may cost", "X", number(0, 1))]
+Release = Annotated[
+    int, Option("a device that trusts a key refuses a lower one", "N", whole_number(0, 2**53))
+]
+steering = partial(Option, section="steering the training (default: as the model has it)")
+Training = Annotated[StrPath | None, steering("TOML with these; an option goes before it", "FILE")]
+Steps = Annotated[int | None, steering("batches in each fit", "N", whole_number(1, 10**7))]
+LearningRate = Annotated[float | None, steering("at its peak", "X", number(1e-8, 1))]
+BatchSize = Annotated[int | None, steering("windows in a batch", "N", whole_number(4, 8192))]
+SeizureShare = Annotated[float | None, steering("of each batch", "X", number(0.01, 0.99))]
+Augmentation = Annotated[
+    str | bool | dict[str, float] | None,
+    steering("off, or strengths such as gain=0.2", "NAME=X,...", _augmentation, str),
+]
 
 # Running one.
 SPEED = Option("times real time, or max (the default); measure latency at 1", "N|max", _speed)

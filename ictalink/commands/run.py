@@ -10,10 +10,11 @@ from typing import Annotated
 from firmware_bridge.errors import InputError
 from hil_tests.schema import ReplayReport
 from ictalink.commands import options
-from ictalink.commands.model import feature_folder
+from ictalink.commands.model import feature_folder, model_choice
 from ictalink.commands.options import as_path, channel_names, out_folder, record_names, several
 from ictalink.commands.replay import judge_report, report_text, superseding_report
 from ictalink.declaration import Option, StrPath, command
+from ictalink_quantize import MAX_LOSS
 
 _DEMO_HOURS = 3
 
@@ -34,6 +35,7 @@ def run(
     map: options.Map = None,
     seizure_label: options.SeizureLabel = None,
     model: options.Model = None,
+    front_end: options.FrontEnd = None,
     preictal_s: options.PreictalS = None,
     channels: options.Channels = None,
     background: options.Background = None,
@@ -44,6 +46,13 @@ def run(
     device: options.TrainingDevice = "cpu",
     speed: options.Speed = math.inf,
     engine: options.Engine = "auto",
+    max_loss: options.MaxLoss = MAX_LOSS,
+    training: options.Training = None,
+    steps: options.Steps = None,
+    learning_rate: options.LearningRate = None,
+    batch_size: options.BatchSize = None,
+    seizure_share: options.SeizureShare = None,
+    augmentation: options.Augmentation = None,
 ) -> ReplayReport:
     """Train, quantize, flash and replay in one go.
 
@@ -58,6 +67,7 @@ def run(
     from ictalink_train.simulation.patients import patient_name
 
     require_extra("train", "`ictalink run`")
+    choice = model_choice(locals())
     simulated = patient_name(1)
     names = [patient or simulated, *(test_records or ()), *(records or ())]
     if data is None and (real := [name for name in names if not name.startswith(simulated)]):
@@ -76,7 +86,9 @@ def run(
     require_writable(bundle_path, checkpoint_path, *(Path(out, name) for name in REPORT_FILES))
     others = [Dataset.find(Path(path), rate, map) for path in several(background)]
     dataset = Dataset.find(
-        Path(data) if data is not None else _simulate(Path(out), model, seed, device, preictal_s),
+        Path(data)
+        if data is not None
+        else _simulate(Path(out), choice.name, seed, device, preictal_s),
         rate,
         map,
         seizure_label,
@@ -86,7 +98,7 @@ def run(
         patient=patient,
         test_records=test_records or None,
         records=records,
-        channels=channel_names(channels),
+        channels=choice.channels(channel_names(channels)),
     )
     split = with_background(split, open_background(others, split.channels))
     if split.pick is None:
@@ -94,12 +106,11 @@ def run(
 
     from ictalink_quantize.conversion import compare_scores, make_bundle
     from ictalink_train.fitting.detector import train_detector
-    from ictalink_train.fitting.starter.personal import choose_model
 
     with feature_folder(cache) as folder:
         checkpoint = train_detector(
             split,
-            choose_model(model, split),
+            choice.settled(split),
             seed=seed,
             data_path=dataset.root,
             false_alarms_per_day=false_alarms_per_day,
@@ -109,8 +120,8 @@ def run(
             starter=as_path(starter),
         )
     split = split.testing_on(checkpoint.spec.front_end.channels)
-    bundle = make_bundle(checkpoint, device)
-    comparison = compare_scores(checkpoint, bundle, split.test)
+    bundle = make_bundle(checkpoint, device, max_loss)
+    comparison = compare_scores(checkpoint, bundle, split.test, max_loss)
     file = BundleFile.parse(bundle.pack(), str(bundle_path))
     files = {bundle_path: file.data, checkpoint_path: replace(checkpoint, data_rate_hz=rate).pack()}
     selection = Selection(file, split.test, trained_on(split.test, bundle.spec))
@@ -120,13 +131,13 @@ def run(
     return outcome.report
 
 
-def _simulate(out: Path, model: str | None, seed: int, device: str, preictal_s: int | None) -> Path:
+def _simulate(out: Path, model: str, seed: int, device: str, preictal_s: int | None) -> Path:
     from ictalink_train.fitting.detector import preictal_span
     from ictalink_train.fitting.hardware import training_device
     from ictalink_train.simulation.patients import simulate
 
     # A wrong name or option should fail before anything is written.
-    preictal_span("compact" if model is None else model, preictal_s)
+    preictal_span(model or "compact", preictal_s)
     training_device(device)
     log.info("No DATA was given, so this run is on a simulated patient.")
     simulate(out / "simulated", hours=_DEMO_HOURS, seed=seed)

@@ -9,10 +9,13 @@ from torch import nn
 
 from edge_runtime.bundle.detector_spec import DetectorManifest, DetectorSpec
 from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
-from edge_runtime.system.formats import Format
+from edge_runtime.system.formats import Format, optional
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.starter.generator import ExampleGenerator
 from ictalink_train.models import STARTER, find_model
+from ictalink_train.models.contract import Model
+from ictalink_train.models.custom.training import recipe_for
+from ictalink_train.models.graph.network import Graph, Node
 from ictalink_train.scoring.schema import Scores
 
 
@@ -27,6 +30,8 @@ class _TestRecords:
 class _Manifest(DetectorManifest):
     validation: Scores | None
     test: _TestRecords
+    layers: tuple[Node, ...] = optional(())
+    """Of a network of the user's own, whose code may be gone by the time that it is read."""
 
 
 CHECKPOINT = ArchiveFormat(
@@ -43,7 +48,7 @@ class Checkpoint:
     """`examples` are from training records. Of the test records it holds only where they are."""
 
     spec: DetectorSpec
-    network: nn.Sequential
+    network: nn.Module
     examples: Examples
     validation: Scores | None
     data_path: str
@@ -52,9 +57,19 @@ class Checkpoint:
     generator: ExampleGenerator | None = None
     """A starter stores this in place of examples, which are then drawn from it."""
 
+    @property
+    def model(self) -> Model:
+        if not isinstance(self.network, Graph):
+            return find_model(self.spec.model)
+        transform = self.spec.front_end.transform
+        return Model(transform, lambda shape: self.network, recipe_for(transform))
+
     def pack(self) -> bytes:
         test = _TestRecords(self.data_path, self.test_records, self.data_rate_hz)
-        manifest = self.spec.extended(_Manifest, validation=self.validation, test=test)
+        layers = self.network.nodes if isinstance(self.network, Graph) else ()
+        manifest = self.spec.extended(
+            _Manifest, validation=self.validation, test=test, layers=layers
+        )
         arrays = {f"weights/{name}": w.numpy() for name, w in self.network.state_dict().items()}
         kind, source = (
             ("generator", self.generator) if self.generator else ("examples", self.examples)
@@ -67,7 +82,7 @@ class Checkpoint:
     def read(cls, path: Path) -> "Checkpoint":
         with CHECKPOINT.unpack(CHECKPOINT.read(path), str(path)) as (manifest, members):
             spec = DetectorSpec.unpack(manifest, members)
-            network = find_model(spec.model).build(spec.front_end.shape)
+            network = _untrained(manifest)
             weights = {n: unpack_array(members[f"weights/{n}.npy"]) for n in network.state_dict()}
             if not all(np.isfinite(array).all() for array in weights.values()):
                 raise ValueError("some weights are not numbers")
@@ -90,3 +105,13 @@ class Checkpoint:
                 data_rate_hz=manifest.test.rate_hz,
                 generator=generator,
             )
+
+
+def _untrained(manifest: _Manifest) -> nn.Module:
+    rows, columns, planes = shape = manifest.front_end.shape
+    if not manifest.layers:
+        return find_model(manifest.model).build(shape)
+    graph = Graph(manifest.layers)
+    if graph(torch.zeros(1, planes, rows, columns)).shape != (1, 1):
+        raise ValueError("its layers do not end in one logit")
+    return graph

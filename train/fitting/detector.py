@@ -16,32 +16,36 @@ from ictalink_train.data.records import Recording
 from ictalink_train.data.stages import Stage, stages_of
 from ictalink_train.fitting.channel_selection import narrow
 from ictalink_train.fitting.checkpoint import Checkpoint
+from ictalink_train.fitting.choices import ModelChoice
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.hardware import training_device
+from ictalink_train.fitting.loop import as_batch
 from ictalink_train.fitting.network import Fitted, NetworkTrainer
+from ictalink_train.fitting.origin import trained_with
 from ictalink_train.fitting.splits import (
     Split,
     deal,
     validation_folds,
 )
 from ictalink_train.fitting.starter.personal import read_starter, starting_point
-from ictalink_train.models import find_model
+from ictalink_train.models import find_model, is_custom
 from ictalink_train.models.contract import Model
+from ictalink_train.models.graph.from_torch import from_torch
 from ictalink_train.scoring.calibration import choose_rule, measure_false_alarms
 from ictalink_train.scoring.prediction import Prediction, score_predictions
 from ictalink_train.scoring.schema import Scores
 from ictalink_train.scoring.scorer import alarm_time_text, window_text
 
 FOLDS = 3
-_STORED_PER_CLASS = 1024
+_STORED_PER_CLASS, _COMPARED_PER_CLASS = 1024, 16
 
 log = logging.getLogger("ictalink")
 
 
 def train_detector(
     split: Split,
-    model_name: str,
+    choice: ModelChoice,
     *,
     seed: int,
     data_path: Path,
@@ -51,7 +55,7 @@ def train_detector(
     preictal_s: int | None = None,
     starter: Path | None = None,
 ) -> Checkpoint:
-    model, hardware = find_model(model_name), training_device(device)
+    model, model_name, hardware = choice.model(), choice.name, training_device(device)
     preictal_s = preictal_span(model_name, preictal_s)
     store, prior = FeatureStore(cache, split.channels), read_starter(starter, model_name)
     split = narrow(split, store, seed)
@@ -83,6 +87,13 @@ def train_detector(
         preictal_s,
         false_alarms=measured,
         starter_people=prior.spec.starter_people if prior else (),
+        made_with=trained_with(
+            model.recipe,
+            len(fitted.examples[0].labels),
+            false_alarms_per_day=false_alarms_per_day,
+            device=device,
+            code_sha256=choice.code_sha256(),
+        ),
         scaling=fitted.scaling,
     )
     validation = validation_scores(predictions, rule) if folds else None
@@ -91,7 +102,7 @@ def train_detector(
 
 def preictal_span(model_name: str, asked_s: int | None) -> int:
     """0 for a model of two classes."""
-    default_s = find_model(model_name).preictal_s
+    default_s = 0 if is_custom(model_name) else find_model(model_name).preictal_s
     if asked_s is not None and not default_s:
         raise InputError(
             f"{model_name} has no preictal output, so --preictal-s would do nothing.\n"
@@ -195,10 +206,14 @@ def make_checkpoint(
 ) -> Checkpoint:
     rng = np.random.default_rng(spec.training.seed)
     samples = [examples.sample(_STORED_PER_CLASS, rng) for examples in fitted.examples]
+    stored, network = Examples.join(samples).sample(_STORED_PER_CLASS, rng), fitted.network
+    if is_custom(spec.model):
+        some = as_batch(spec.scaling(stored.sample(_COMPARED_PER_CLASS, rng).features))
+        network = from_torch(network, some, spec.model)
     return Checkpoint(
         spec=spec,
-        network=fitted.network,
-        examples=Examples.join(samples).sample(_STORED_PER_CLASS, rng),
+        network=network,
+        examples=stored,
         validation=validation,
         data_path=str(data_path.absolute()),
         test_records=tuple(recording.name for recording in split.test),

@@ -13,6 +13,7 @@ from ictalink_train.data.dataset import Dataset, listing
 from ictalink_train.data.electrodes import PRESETS
 from ictalink_train.data.records import Recording
 from ictalink_train.fitting.checkpoint import Checkpoint
+from ictalink_train.fitting.choices import TrainingSettings
 from ictalink_train.fitting.detector import (
     FOLDS,
     announce,
@@ -27,6 +28,7 @@ from ictalink_train.fitting.detector import (
 from ictalink_train.fitting.feature_cache import FeatureStore
 from ictalink_train.fitting.hardware import training_device
 from ictalink_train.fitting.network import Fitted, NetworkTrainer
+from ictalink_train.fitting.origin import trained_with
 from ictalink_train.fitting.splits import (
     Split,
     deal,
@@ -111,6 +113,7 @@ def split_for(
 def fine_tune(
     start: Checkpoint,
     split: Split,
+    settings: TrainingSettings,
     *,
     seed: int,
     data_path: Path,
@@ -123,7 +126,11 @@ def fine_tune(
     before = begin = Fitted(start.network, old.scaling, (start.examples,))
     if name == STARTER and has_both_classes(split.train):
         name, begin = PERSONAL, starting_point(start, old.front_end, seed)
-    model, hardware = find_model(name), training_device(device)
+    model, hardware = (
+        start.model if name == old.model else find_model(name),
+        training_device(device),
+    )
+    model = replace(model, recipe=settings.applied_to(model.recipe, name))
     trainer = NetworkTrainer(
         model, old.front_end, FeatureStore(cache), seed, begin, hardware, old.preictal_s
     )
@@ -157,6 +164,11 @@ def fine_tune(
     # The old figures were another network's.
     measured = false_alarms_of(predictions + calm, rule, false_alarms_per_day, fitted=False)
     spec = replace(old, model=name, rule=rule, training=training, false_alarms=measured)
+    count, target = len(fitted.examples[0].labels), false_alarms_per_day
+    step = trained_with(
+        model.recipe, count, false_alarms_per_day=target, device=device, start=old.model
+    )
+    spec = replace(spec, made_with=old.made_with + step)
     checkpoint = make_checkpoint(spec, fitted, validation, split, data_path)
 
     after = trainer.predict(fitted, split.test) if split.test else predictions

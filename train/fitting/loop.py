@@ -11,7 +11,9 @@ import torch
 from numpy.typing import NDArray
 from torch import nn
 from torch.optim.lr_scheduler import LambdaLR, LRScheduler, OneCycleLR
+from torch.optim.swa_utils import update_bn
 
+from edge_runtime import InputError
 from edge_runtime.features.front_end import Scaling
 from ictalink_train.data.stages import OUTPUTS, Stage
 from ictalink_train.fitting.examples import Examples
@@ -20,6 +22,7 @@ from ictalink_train.models.contract import PLAIN, Style
 from ictalink_train.progress import progress_bar
 
 _PREDICTED_VALUES = 2**18  # In one batch.
+_BATCHES_FOR_NORMS = 20
 
 
 @contextmanager
@@ -58,10 +61,11 @@ def optimise(
     cycle. Of `best_of` equal stretches of steps, the one with the least loss gives the weights.
     """
     optimizer = torch.optim.AdamW(network.parameters(), learning_rate, weight_decay=weight_decay)
+    rising = 0.2 if steps == 10 else 0.1  # torch divides by zero if the rise takes one step.
     schedule: LRScheduler = (
         LambdaLR(optimizer, lambda step: pace(step / steps))
         if pace
-        else OneCycleLR(optimizer, learning_rate, steps, pct_start=0.1, cycle_momentum=False)
+        else OneCycleLR(optimizer, learning_rate, steps, pct_start=rising, cycle_momentum=False)
     )
     least, best = math.inf, None
     network.train()
@@ -81,6 +85,11 @@ def optimise(
     if best is not None:
         network.load_state_dict(best)
     network.eval()
+    if not all(parameter.isfinite().all() for parameter in network.parameters()):
+        raise InputError(
+            f"{description or 'training'} ended with weights that are not numbers.\n"
+            "Lower the learning rate, and look for a logarithm or a division in the network."
+        )
 
 
 def fit(
@@ -96,26 +105,30 @@ def fit(
     style: Style = PLAIN,
     device: torch.device = CPU,
 ) -> None:
-    """Fit to the labels, or to a `teacher`'s answers, on batches that are half seizure.
+    """Fit to the labels, or to a `teacher`'s answers, on batches with a fixed share of seizure.
 
     Each set in `more` gets as large a share of its classes as `examples`, whatever its size.
-    Preictal examples, if there are any, take half of the background's half.
+    Preictal examples, if there are any, take half of the background's share.
     """
-    half = style.batch_size // 2
+    ictal = min(max(round(style.batch_size * style.seizure_share), 1), style.batch_size - 2)
+    calm = style.batch_size - ictal
     pools = {stage: pool for stage in Stage if (pool := _Pool([examples, *more], stage))}
-    shares = {s: half if s == Stage.ICTAL else half // max(len(pools) - 1, 1) for s in pools}
+    shares = {s: ictal if s == Stage.ICTAL else calm // max(len(pools) - 1, 1) for s in pools}
     stages = torch.tensor([stage for stage, share in shares.items() for _ in range(share)])
     outputs = OUTPUTS[:1] if examples.preictal is None else OUTPUTS
     labels = (stages[:, None] == torch.tensor(outputs)).float().to(device)
     smoothed = labels.clamp(style.label_smoothing, 1 - style.label_smoothing)
     rng = np.random.default_rng([torch.initial_seed(), steps])
 
-    def loss_at(step: int) -> torch.Tensor:
+    def next_batch() -> torch.Tensor:
         drawn = [pools[stage].draw(share) for stage, share in shares.items()]
         features = np.concatenate(drawn, dtype=np.float32)
         if style.augment is not None:
-            features = style.augment(features, features[:half], rng)
-        batch = as_batch(scaling(features)).to(device)
+            features = style.augment(features, features[:calm], rng)
+        return as_batch(scaling(features)).to(device)
+
+    def loss_at(step: int) -> torch.Tensor:
+        batch = next_batch()
         with torch.no_grad():
             targets = smoothed if teacher is None else teacher(batch).sigmoid()
         return nn.functional.binary_cross_entropy_with_logits(network(batch), targets)
@@ -129,6 +142,8 @@ def fit(
             description=description,
             weight_decay=style.weight_decay,
         )
+        # A batch norm's running means lag behind the weights, by far in so short a training.
+        update_bn((next_batch() for _ in range(_BATCHES_FOR_NORMS)), network)
 
 
 @torch.no_grad()

@@ -30,7 +30,7 @@ _LEAD_S = 10
 class Fitted:
     """`examples` are the sets that shared each batch."""
 
-    network: nn.Sequential
+    network: nn.Module
     scaling: Scaling
     examples: tuple[Examples, ...] = ()
 
@@ -59,7 +59,8 @@ class NetworkTrainer:
         marked = np.concatenate([_marked_false(recording) for recording in recordings])
         with seeded(self.seed, threads=self.model.recipe.threads):
             if self.start is None:
-                network, scaling = self.model.build(self.spec.shape), examples.scaling()
+                network = self.model.build(self.spec.shape)
+                scaling = self.model.scaling(examples.features) or examples.scaling()
                 sets = [examples]
             else:  # The start's own examples keep the network from forgetting them.
                 network, scaling = copy.deepcopy(self.start.network), self.start.scaling

@@ -24,11 +24,18 @@ MODELS = (
 )
 
 
+def is_custom(name: str) -> bool:
+    """A network of the user's own goes by its file or module, a colon and more."""
+    return ":" in name
+
+
 def find_model(name: str) -> "Model":
     from edge_runtime import InputError
 
     if name == STARTER:
         return cast("Model", import_module(f"{__name__}.{PERSONAL}").STARTER_MODEL)
     if name not in MODELS:
-        raise InputError(f"there is no model {name!r}.\nChoose from {', '.join(MODELS)}.")
+        raise InputError(
+            f"there is no model {name!r}.\nChoose from {', '.join(MODELS)}, or give FILE.py:NAME."
+        )
     return cast("Model", import_module(f"{__name__}.{name}").MODEL)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import nn
 
 from edge_runtime.features.filters import Filters
-from edge_runtime.features.front_end import FrontEndSpec
+from edge_runtime.features.front_end import FrontEndSpec, Scaling
 from edge_runtime.features.transforms import Transform
 
 Shape = tuple[int, int, int]
@@ -25,6 +25,7 @@ class Style:
     """What each step of fitting is like."""
 
     batch_size: int = 32
+    seizure_share: float = 0.5
     weight_decay: float = 0.01
     """For the fewest steps. More steps share it, so that more data is not held back as much."""
     # Labels at a seizure's edges are unsure, and bounded logits fit the int8 output.
@@ -65,16 +66,19 @@ class Model:
     """
 
     transform: Transform
-    build: Callable[[Shape], nn.Sequential]
+    build: Callable[[Shape], nn.Module]
     recipe: Recipe
     context_s: int = 1
     order: Callable[[Sequence[str]], tuple[str, ...]] = tuple
     preictal_s: int = 0
     means_s: tuple[int, ...] = ()
+    filters: Filters = Filters()  # noqa: RUF009
+    scaling: Callable[[NDArray[np.float16]], Scaling | None] = lambda features: None
+    """For the training examples' features, unless they are to be centred and spread as usual."""
 
     def front_end(self, channels: tuple[str, ...]) -> FrontEndSpec:
         ordered = self.order(channels)
-        return FrontEndSpec(ordered, self.transform, self.context_s, Filters(), self.means_s)
+        return FrontEndSpec(ordered, self.transform, self.context_s, self.filters, self.means_s)
 
 
 def conv_block(

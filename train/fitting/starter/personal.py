@@ -55,7 +55,7 @@ def starting_point(starter: Checkpoint, front_end: FrontEndSpec, seed: int) -> F
     channels, old = len(front_end.channels), starter.spec.scaling
     with seeded(seed, threads=1):
         network = find_model(PERSONAL).build(front_end.shape)
-    network[0].load_state_dict(starter.network[0].state_dict())
+    network.get_submodule("0").load_state_dict(starter.network.get_submodule("0").state_dict())
     scaling = Scaling(*(np.repeat(part[:1], channels, axis=0) for part in (old.mean, old.spread)))
     ordinary = starter.examples.take(~starter.examples.labels)
     # Twice, so that it takes two thirds of the negatives in a batch.

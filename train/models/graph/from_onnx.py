@@ -149,7 +149,7 @@ def _activation(
             return Squashed(view.tensor, view.places, "sigmoid", view.places)
         case "Softmax" | "LogSoftmax":
             return Squashed(view.tensor, view.places, "softmax", view.places)
-    raise Unsupported("the integer graph has nothing like it")
+    raise Unsupported("Ictalink has no int8 form of it")
 
 
 def _window(view: View, options: Any) -> Window:

@@ -35,7 +35,8 @@ def from_torch(network: nn.Module, batch: torch.Tensor, origin: str) -> Graph:
     places = planes_first(torch.arange(batch[0].numel()).reshape(1, rows, columns, planes))
     model = onnx.load_from_string(exported.getvalue())
     graph = from_onnx(model, (rows, columns, planes), places.numpy(), None, origin)
-    require_same(graph, network, batch, origin)
+    with torch.no_grad():
+        require_same(graph, batch, network(batch), origin)
     return graph
 
 

@@ -1,7 +1,7 @@
 """What the readers of model files share: the input, the output, refusal and the final check."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -15,6 +15,7 @@ from ictalink_train.models.graph.operations import Operations, Window
 from ictalink_train.models.graph.views import Array, Unsupported, View
 
 _TOLERANCE = 0.01  # Of a logit, and as a share of the logit's size.
+_SURE = 10  # Beyond this logit, a probability in float32 has too few digits to compare.
 
 
 @dataclass(frozen=True)
@@ -37,14 +38,19 @@ def unsupported(origin: str, layer: str, reason: object) -> InputError:
 def input_places(features: Sequence[int], wanted: Sequence[int], origin: str) -> Array:
     """Where in the features each value of a network's input lies.
 
-    Axes of length 1 do not count, and the network may have the others in another order.
+    Axes of length 1 do not count, and the network may have the others in another order. One of
+    length 0 may have any.
     """
     rows, columns, planes = features
     places = np.arange(math.prod(features)).reshape(features)
     joined = places.reshape(rows, columns * planes)
-    for form in (places, places.transpose(2, 0, 1), joined, joined.T):
-        if form.squeeze().shape == tuple(size for size in wanted if size != 1):
-            return form.reshape(wanted)
+    for form in (places, places.transpose(2, 0, 1), joined, joined.T, joined.ravel()):
+        sizes, long = form.squeeze().shape, [size for size in wanted if size != 1]
+        if len(sizes) == len(long) and all(
+            n in (0, size) for n, size in zip(long, sizes, strict=True)
+        ):
+            rest = iter(sizes)
+            return form.reshape([1 if size == 1 else next(rest) for size in wanted])
     raise InputError(
         f"{origin} takes an input of shape {tuple(wanted)}, and the front end gives "
         f"{(1, *joined.shape)}.\nCheck the channels, rate_hz and window_s in the front-end file, "
@@ -86,11 +92,9 @@ def finished(draft: Operations, output: View, seizure_output: int | None) -> Gra
 
 
 @torch.no_grad()
-def require_same(
-    graph: Graph, original: Callable[[torch.Tensor], torch.Tensor], batch: torch.Tensor, origin: str
-) -> None:
+def require_same(graph: Graph, batch: torch.Tensor, logits: torch.Tensor, origin: str) -> None:
     """Whatever a reader got wrong shows here, and not on a wearer."""
-    found, expected = graph(batch), original(batch)
+    found, expected = (each.clamp(-_SURE, _SURE) for each in (graph(batch), logits))
     if not torch.allclose(found, expected, rtol=_TOLERANCE, atol=_TOLERANCE):
         raise InputError(
             f"{origin} cannot be quantized: as a fixed graph its logit differs by up to "

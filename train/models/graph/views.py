@@ -84,7 +84,7 @@ class Draft:
         wanted = cube(view.places).transpose(order)
         tensor, places = self._cropped(view.tensor, wanted.ravel())
         if not _ascends(places):
-            shape, axes = _as_transposition(places)
+            shape, axes = as_transposition(places)
             tensor = self.add(Transpose(axes), self._reshaped(tensor, shape))
         return self._reshaped(tensor, wanted.shape)
 
@@ -122,7 +122,7 @@ def _ascends(places: Array) -> bool:
     return bool((np.diff(places) > 0).all())
 
 
-def _as_transposition(places: Array) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def as_transposition(places: Array) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The shape to give a tensor, and the order of its axes, that bring its values to `places`."""
     axes: list[tuple[int, int]] = []  # The stride and the length of each.
     rest = places

@@ -1,0 +1,1 @@
+"""Make a bundle of a model file that was trained elsewhere."""
