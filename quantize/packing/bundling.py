@@ -45,6 +45,7 @@ from ictalink_train.scoring.scorer import window_scores, window_text
 
 _MOST_BYTES = 2**28
 _PER_CLASS = 1024
+_KERNELS_DIFFER_BY = 0.1  # In probability.
 
 log = logging.getLogger("ictalink")
 
@@ -213,3 +214,9 @@ def _tell(packing: Packing, path: Path) -> None:
         "%d decision(s) changed, and no probability by more than %.3f.",
         *(packing["windows_changed"], packing["largest_change"]),
     )
+    if not packing["quantized"] and packing["largest_change"] > _KERNELS_DIFFER_BY:
+        log.warning(
+            "this machine's fast kernels and the plain ones disagree on %s, so another processor "
+            "may fail the bundle's self-test. Flash it to the board, or pack the float model.",
+            path.name,
+        )

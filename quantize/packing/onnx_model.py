@@ -47,8 +47,8 @@ class OnnxModel:
         except Exception as error:  # Neither library has a narrower class for a bad file.
             raise unreadable(self._origin, "ONNX", error) from error
         # A size that is left open counts as 1 for the batch, and is 0 elsewhere.
-        batch, *sizes = (axis.dim_value for axis in inputs[0].type.tensor_type.shape.dim)
-        self.input_shape = (batch or 1, *sizes)
+        sizes = [axis.dim_value for axis in inputs[0].type.tensor_type.shape.dim] or [0, 0, 0]
+        self.input_shape = (sizes[0] or 1, *sizes[1:])
         self.is_quantized = any(
             "Quantize" in n.op_type or "QLinear" in n.op_type for n in model.graph.node
         )

@@ -27,6 +27,13 @@ def head(outputs):
     ] / 4
 
 
+class Squeeze(nn.Module):
+    """With an open batch size, torch exports this as a branch on the shape."""
+
+    def forward(self, x):
+        return x.view(x.size(0), -1).squeeze(-1).sigmoid()
+
+
 def onnx_from_torch(path, outputs=1, last=nn.Identity, **options):
     network = nn.Sequential(
         *(nn.Conv1d(2, 2, 5, padding=2, bias=False), nn.BatchNorm1d(2), nn.ReLU()),

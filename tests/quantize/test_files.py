@@ -12,7 +12,7 @@ from ai_edge_litert.interpreter import Interpreter
 
 from edge_runtime import CheckError
 from edge_runtime.bundle.file import to_int8
-from ictalink_quantize import conversion
+from ictalink_quantize import conversion, qat
 from ictalink_quantize.parity import accuracy_lost
 from ictalink_quantize.qat import quantize_aware_training
 from ictalink_quantize.tflite_writer import write_tflite
@@ -21,7 +21,7 @@ from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.loop import fit, predict, seeded
 from ictalink_train.models import MODELS, find_model
 from tests.quantize.engines import stock_outputs
-from tests.rig import ictalink
+from tests.rig import ROOT, ictalink
 
 
 @pytest.fixture
@@ -37,11 +37,14 @@ def runs_wholly_on_xnnpack(model):
     return source["index"] in delegate["inputs"] and result["index"] in delegate["outputs"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "channels"),
     [(name, 5) for name in MODELS] + [*product(("compact", "zhou", "stft"), (1, 2, 11))],
 )
-def test_float_graph_and_stock_engines_agree_for_every_model(checkpoint, name, channels, tmp_path):
+def test_float_graph_and_stock_engines_agree_for_every_model(name, channels, tmp_path, monkeypatch):
+    monkeypatch.setattr(qat, "fit", lambda *given, **more: fit(*given, **{**more, "steps": 15}))
+    checkpoint = Checkpoint.read(ROOT / "tests/released/2/compact.ckpt")
     rng, model = np.random.default_rng(0), find_model(name)
     front_end = model.front_end(tuple(map(str, range(channels))))
     labels = np.arange(64) % 2 == 0

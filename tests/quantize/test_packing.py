@@ -18,7 +18,13 @@ from edge_runtime.detection import engines
 from edge_runtime.detection.detector import LoadedModel
 from ictalink.cli import main
 from ictalink_train.models.custom import training
-from tests.quantize.foreign_models import FRONT_END, SAMPLES, onnx_from_torch, tflite_like_keras
+from tests.quantize.foreign_models import (
+    FRONT_END,
+    SAMPLES,
+    Squeeze,
+    onnx_from_torch,
+    tflite_like_keras,
+)
 from tests.rig import write_patient
 
 pytestmark = pytest.mark.slow
@@ -63,7 +69,7 @@ SOFTMAX = partial(nn.Softmax, 1)
 @pytest.mark.parametrize(
     ("write", "outputs", "files"),
     [
-        (partial(onnx_from_torch, last=nn.Sigmoid, dynamic_axes={"x": {0: "n", 2: "t"}}), 1, BOTH),
+        (partial(onnx_from_torch, last=Squeeze, dynamic_axes={"x": {0: "n", 2: "t"}}), 1, BOTH),
         (partial(onnx_from_torch, last=SOFTMAX, opset_version=11), 2, BOTH),
         (onnx_from_torch, 3, BOTH),
         (partial(tflite_like_keras, kind="float32", last="SOFTMAX"), 2, BOTH),

@@ -12,7 +12,7 @@ from edge_runtime.features.raw import Raw
 from edge_runtime.system.formats import FormatError, from_json, to_json
 from edge_runtime.system.toml_files import folded, read_toml, unknown_key
 from ictalink_train.data.electrodes import PRESETS
-from ictalink_train.models import find_model
+from ictalink_train.models import find_model, is_custom
 from ictalink_train.models.custom.front_end_file import FrontEndFile
 
 if TYPE_CHECKING:  # Bad options are refused before torch is imported.
@@ -105,6 +105,8 @@ class ModelChoice:
     source: str
     front_end: FrontEndFile | None = None
     settings: TrainingSettings = TrainingSettings()
+    folder: Path = Path()
+    """Where the code is looked for. A cluster's workers have working directories of their own."""
 
     @classmethod
     def of(
@@ -113,13 +115,12 @@ class ModelChoice:
         if source == "":
             raise InputError("--model is empty.\nName a model, or leave it out.")
         source = source or ""
-        where, _, name = source.rpartition(":")
         if source.endswith((".py", ".onnx", ".tflite")):
             raise InputError(
                 f"--model cannot be {source}.\nName the class or function too, as in FILE.py:NAME. "
                 "For a trained .onnx or .tflite file, use `ictalink pack`."
             )
-        if not where:
+        if not is_custom(source):
             if front_end is not None:
                 raise InputError(
                     f"{source or 'the default model'} has a front end of its own, so "
@@ -127,10 +128,8 @@ class ModelChoice:
                     "Leave --front-end out, or name your own network with --model FILE.py:NAME."
                 )
             return cls(source, None, settings)
-        # A cluster's workers have working directories of their own.
-        where = str(Path(where).absolute()) if where.endswith(".py") else where
         described = DEFAULT_FRONT_END if front_end is None else FrontEndFile.read(front_end)
-        return cls(f"{where}:{name}", described, settings)
+        return cls(source, described, settings, Path.cwd())
 
     @property
     def name(self) -> str:
@@ -153,7 +152,7 @@ class ModelChoice:
         else:
             from ictalink_train.models.custom.torch_code import model_of
 
-            model = model_of(self.source, self.name, self.front_end)
+            model = model_of(self.source, self.folder, self.name, self.front_end)
         return replace(model, recipe=self.settings.applied_to(model.recipe, self.name))
 
     def settled(self, *splits: "Split") -> "ModelChoice":
@@ -173,7 +172,7 @@ class ModelChoice:
             return None
         from ictalink_train.models.custom.torch_code import code_sha256
 
-        return code_sha256(self.source)
+        return code_sha256(self.source, self.folder)
 
     def key(self) -> object:
         """JSON that changes with all that decides a result, and not with where the files are."""

@@ -8,6 +8,8 @@ from ictalink_train.fitting.checkpoint import Checkpoint
 from tests.rig import ROOT, write_edf
 from tests.rig import ictalink as command
 
+pytestmark = pytest.mark.slow
+
 
 def write_run(root, patient, run, *events):
     """Events are (start, Hz, type), and last 20 s. One without a type is in no label file."""

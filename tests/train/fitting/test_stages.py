@@ -33,6 +33,7 @@ def test_the_span_reaches_into_the_record_before_as_far_as_the_clocks_say(
     assert not stages_of(records[:1], 15)[0].any()  # A held-out seizure labels nothing.
 
 
+@pytest.mark.slow
 def test_a_preictal_sign_is_learnt_and_reported_and_raises_no_alarm(tmp_path):
     folder = write_patient(tmp_path / "p", {"p_1": (30, 38), "p_2": (30, 38)})
     rng, time = np.random.default_rng(0), np.arange(40 * 256) / 256

@@ -29,6 +29,7 @@ def make_bundle(folder, out, **options):
     return (out / "m.ictal").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"channels": 2}, {"model": "zhou"}])
 def test_the_bundle_depends_on_the_seed_and_not_on_the_test_record(tmp_path, options):
     options, channels = {**options, "cache": tmp_path / "cache"}, DOUBLE_BANANA[:4]
@@ -43,6 +44,7 @@ def test_the_bundle_depends_on_the_seed_and_not_on_the_test_record(tmp_path, opt
     assert not first.equal(Checkpoint.read(tmp_path / "m.ckpt").network[0].weight)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "channels", "rate_hz"), [("compact", 2, 250), ("zhou", 3, 500), ("stft", 1, 200)]
 )
@@ -55,6 +57,7 @@ def test_each_model_runs_on_few_channels_at_another_rate(tmp_path, model, channe
     assert report["parity"]["windows_differing"] == 0
 
 
+@pytest.mark.slow
 def test_one_seizure_record_trains_with_a_warning_and_claims_no_validation(tmp_path, caplog):
     ictalink.train(write_patient(tmp_path / "p", {"p_1": (10, 30)}), out=tmp_path / "m.ckpt")
     assert "no record can be held out" in caplog.text
@@ -97,6 +100,7 @@ def test_default_channels_leave_out_repeats_and_other_sensors(tmp_path):
     assert split_of(folder).channels == ("T7-P7", "FT9-FT10")
 
 
+@pytest.mark.slow
 def test_shuffled_training_labels_give_chance_performance(tmp_path):
     """One such model may happen to weigh the rhythm either way, so it takes the mean of several."""
     split = split_of(write_patient(tmp_path / "p", RECORDS), test_records=["p_4"])
@@ -116,6 +120,7 @@ def test_shuffled_training_labels_give_chance_performance(tmp_path):
     assert np.mean([accuracy(s, n) for n, s in enumerate(shuffles)]) == pytest.approx(0.5, abs=0.12)
 
 
+@pytest.mark.slow
 def test_mining_finds_the_rare_artefact_and_not_the_seizures_edges(tmp_path):
     folder = write_patient(tmp_path / "p", {"p_1": (10, 30)}, length_s=600)
     time = np.arange(600 * 256) / 256

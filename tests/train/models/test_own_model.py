@@ -99,7 +99,7 @@ def test_a_checkpoint_is_quantized_and_fine_tuned_without_its_code_and_holds_no_
 def test_a_network_of_ones_own_is_evaluated_on_a_spectrum(folder):
     (folder / "fft.toml").write_text('kind = "fft"\nmax_hz = 16\nfloor_uv = 3\n')
     options = {"front_end": "fft.toml", "steps": 60, "learning_rate": 0.02, "workers": 1}
-    report = ictalink.evaluate("p", model="nets.py:Planar", out="out", **options)
+    report = ictalink.evaluate("p", model="nets:Planar", out="out", **options)
     assert (report["events"]["detected"], report["windows"]["auroc"] > 0.95) == (2, True)
 
 

@@ -49,6 +49,7 @@ def test_the_2d_baseline_has_the_layers_of_weis_table_4():
     assert [shape[1] for shape in pooled] == [127, 63, 31, 15, 7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "side", "is_page"),
     [
@@ -82,6 +83,7 @@ def test_a_training_step_reaches_every_layer_and_lowers_the_loss(build, side, is
             assert loss() < before
 
 
+@pytest.mark.slow
 def test_vgg16_takes_its_first_14_layers_from_a_file_in_timms_form(tmp_path):
     with torch.device("meta"):
         shapes = {name: value.shape for name, value in imagenet.vgg16().state_dict().items()}
@@ -109,6 +111,7 @@ def test_vgg16_takes_its_first_14_layers_from_a_file_in_timms_form(tmp_path):
     assert last.shape == (2, 32) and last.abs().max() < 1
 
 
+@pytest.mark.slow
 def test_resnet18_with_the_hubs_weights_tells_a_flower_from_a_building():
     name = "timm/resnet18.a1_in1k"
     try:

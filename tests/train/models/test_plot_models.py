@@ -6,6 +6,7 @@ import ictalink
 from ictalink_train.models import plot2d, plot3d
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "module"), [("plot2d", plot2d), ("plot3d", plot3d)])
 def test_the_small_networks_run_on_the_chb01_excerpts(
     real_data, tmp_path, monkeypatch, name, module

@@ -56,6 +56,7 @@ def test_the_dendrogram_joins_the_patients_whose_models_suit_each_other():
     assert [corners[1][1] for corners in tree["series"].values()] == pytest.approx([0.1, 0.7])
 
 
+@pytest.mark.slow
 def test_every_experiment_runs_on_three_simulated_patients(
     cohort, reproduce, monkeypatch, tmp_path, visit
 ):
@@ -75,6 +76,7 @@ def test_every_experiment_runs_on_three_simulated_patients(
     assert "sim02" in page.locator("#pairwise svg").text_content()
 
 
+@pytest.mark.slow
 def test_a_network_that_always_fires_is_called_unreliable(tmp_path, reproduce, monkeypatch):
     monkeypatch.setattr(emami.Study, "fit", lambda *_: lambda pages: np.ones(len(pages), int))
     monkeypatch.setattr(emami, "LENGTHS_S", (1,))
@@ -85,6 +87,7 @@ def test_a_network_that_always_fires_is_called_unreliable(tmp_path, reproduce, m
     assert report["skipped"][0]["reason"] == "it takes two patients with seizures"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", ["reduced", "paper"])
 def test_an_imagenet_backbone_starts_from_the_given_weights(tmp_path, monkeypatch, size):
     source = imagenet.resnet18().eval()

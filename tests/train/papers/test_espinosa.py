@@ -37,6 +37,7 @@ def test_tuh_is_read_on_the_tcp_montage_by_sessions_and_without_the_first_minute
     assert espinosa.INPUTS["time"].read(corpus, windows[:1]).shape == (1, 22, 256, 3)
 
 
+@pytest.mark.slow
 def test_the_pooled_model_is_tested_inside_and_outside_its_pool(tmp_path, reproduce, shorten):
     shorten(espinosa, 12)
     for patient in "abc":
@@ -51,6 +52,7 @@ def test_the_pooled_model_is_tested_inside_and_outside_its_pool(tmp_path, reprod
     assert [skip["experiment"] for skip in report["skipped"]] == ["per-patient training for c"]
 
 
+@pytest.mark.slow
 def test_every_case_runs_on_three_simulated_patients(cohort, reproduce, shorten, monkeypatch):
     shorten(espinosa, 1)
     monkeypatch.setattr(espinosa, "_MOST_TRAINED", 5)

@@ -13,6 +13,7 @@ def quickly(shorten, monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # antropy compiles what we do not call.
 
 
+@pytest.mark.slow
 def test_all_methods_run_on_three_classes_of_simulated_patients(cohort, reproduce):
     report = reproduce("wei", cohort, channels="F7-T7,F8-T8", preictal_s=10)
     summary, classes, _ = (table["rows"] for table in report["tables"].values())
@@ -30,6 +31,7 @@ def test_all_methods_run_on_three_classes_of_simulated_patients(cohort, reproduc
     assert classes[2]["published_sensitivity"] == 0.902 and not report["skipped"]
 
 
+@pytest.mark.slow
 def test_without_a_preictal_stage_two_classes_are_compared_and_unequal_lengths_are_flagged(
     tmp_path, reproduce
 ):
@@ -45,6 +47,7 @@ def test_without_a_preictal_stage_two_classes_are_compared_and_unequal_lengths_a
     assert classes[1]["random_as_interictal"] + classes[1]["random_as_ictal"] == 9
 
 
+@pytest.mark.slow
 def test_without_the_papers_extra_only_the_svm_is_skipped(tmp_path, reproduce, monkeypatch):
     monkeypatch.setitem(extras._MODULES, "papers", ("a_library_that_is_absent",))
     write_patient(tmp_path / "p", {"p_1": (0, 30)}, length_s=60)
@@ -53,6 +56,7 @@ def test_without_the_papers_extra_only_the_svm_is_skipped(tmp_path, reproduce, m
     assert "pip install 'ictalink[papers]'" in report["skipped"][-1]["reason"]
 
 
+@pytest.mark.slow
 def test_the_svm_tells_a_regular_signal_from_noise_beside_a_flat_channel():
     rng, time = np.random.default_rng(0), np.arange(1280) / 256
     labels = np.arange(16) % 2

@@ -7,6 +7,7 @@ from ictalink_train.papers import published, zhou
 from tests.rig import write_patient
 
 
+@pytest.mark.slow
 def test_frequency_input_reaches_the_papers_accuracy_on_delhi(real_data, reproduce, monkeypatch):
     monkeypatch.setattr(zhou, "TASKS", {"interictal-ictal": zhou.TASKS["interictal-ictal"]})
     monkeypatch.setattr(zhou, "INPUTS", ("frequency",))
@@ -17,6 +18,7 @@ def test_frequency_input_reaches_the_papers_accuracy_on_delhi(real_data, reprodu
     assert row["windows"] == 500 and row["random_accuracy"] >= 0.975
 
 
+@pytest.mark.slow
 def test_all_three_tasks_run_on_a_simulated_patient(cohort, reproduce, shorten):
     shorten(zhou, 3)
     report = reproduce("zhou", cohort, patient="sim01", channels="F7-T7", preictal_s=15)

@@ -27,8 +27,8 @@ from ictalink_train.models.graph.layers import planes_last
 _SQUASHING = ("sigmoid", "softmax", "log_softmax")
 
 
-def model_of(source: str, name: str, front_end: FrontEndFile) -> Model:
-    make = _maker(source)
+def model_of(source: str, folder: Path, name: str, front_end: FrontEndFile) -> Model:
+    make = _maker(source, folder)
 
     def build(shape: Shape) -> nn.Module:
         rows, columns, planes = shape
@@ -60,10 +60,10 @@ def require_quantizable(model: Model, shape: Shape, name: str) -> None:
         from_torch(network, torch.randn(4, planes, rows, columns), name)
 
 
-def code_sha256(source: str) -> str:
+def code_sha256(source: str, folder: Path) -> str:
     """Of the file that defines it, though not of what that imports."""
-    named = _module(source.rpartition(":")[0])
-    defining = sys.modules.get(getattr(_maker(source), "__module__", ""))
+    named = _module(source.rpartition(":")[0], folder)
+    defining = sys.modules.get(getattr(_maker(source, folder), "__module__", ""))
     files = dict.fromkeys(getattr(module, "__file__", None) for module in (named, defining))
     return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files if file)).hexdigest()
 
@@ -120,9 +120,9 @@ class _WithoutSquashing(TorchFunctionMode):
         return func(*args, **(kwargs or {}))
 
 
-def _maker(source: str) -> Callable[..., object]:
+def _maker(source: str, folder: Path) -> Callable[..., object]:
     where, _, name = source.rpartition(":")
-    maker: Callable[..., object] | None = getattr(module := _module(where), name, None)
+    maker: Callable[..., object] | None = getattr(module := _module(where, folder), name, None)
     if not callable(maker):
         own = [
             n for n, v in vars(module).items() if getattr(v, "__module__", "") == module.__name__
@@ -134,12 +134,12 @@ def _maker(source: str) -> Callable[..., object]:
     return maker
 
 
-def _module(where: str) -> ModuleType:
+def _module(where: str, folder: Path) -> ModuleType:
     if where.endswith(".py"):
-        require_file(Path(where))
-        return _file_module(Path(where).absolute(), Path(where).read_bytes())
-    with _errors_of(f"importing {where}", "Install it, or name its file."), _on_path(Path.cwd()):
-        return importlib.import_module(where)
+        require_file(path := folder / where)
+        return _file_module(path, path.read_bytes())
+    with _errors_of(f"importing {where}", "Install it, or name its file."), _on_path(folder):
+        return importlib.import_module(where, folder)
 
 
 @cache

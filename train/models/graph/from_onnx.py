@@ -12,7 +12,7 @@ from onnx.reference import ReferenceEvaluator
 from ictalink_train.models.graph.layers import Curve
 from ictalink_train.models.graph.network import Graph
 from ictalink_train.models.graph.operations import Operand, Operations, Window
-from ictalink_train.models.graph.reading import Squashed, finished, settled, unsupported
+from ictalink_train.models.graph.reading import Squashed, finished, refusing, settled, unsupported
 from ictalink_train.models.graph.views import Array, Unsupported, View, cube
 
 _MOVES = {"Expand", "Flatten", "Gather", "Identity", "Reshape", "Slice", "Split", "Squeeze"}
@@ -38,17 +38,22 @@ def from_onnx(
 ) -> Graph:
     """`places` says where in the `features` each value of the model's input lies."""
     draft, opsets = Operations(features), {op.domain: op.version for op in model.opset_import}
-    values: dict[str, Any] = {c.name: numpy_helper.to_array(c) for c in model.graph.initializer}
-    values |= {"": None, signal_inputs(model)[0].name: View(0, places)}
-    for node in model.graph.node:
-        inputs = [values[name] for name in node.input]
-        try:
-            values.update(zip(node.output, _outputs(draft, node, inputs, opsets), strict=False))
-            if lacking := [name for name in node.output if name not in values]:
-                raise Unsupported(f"it also gives {lacking[0]}")
-        except Unsupported as reason:
-            raise unsupported(origin, f"{node.op_type} {node.name}".strip(), reason) from None
-    if not isinstance(output := values[model.graph.output[0].name], View):
+    values: dict[str, Any] = {"": None, signal_inputs(model)[0].name: View(0, places)}
+
+    def follow(graph: onnx.GraphProto) -> list[Any]:
+        values.update({c.name: numpy_helper.to_array(c) for c in graph.initializer})
+        for node in graph.node:
+            with refusing(origin, f"{node.op_type} {node.name}"):
+                inputs = [values[name] for name in node.input]
+                if node.op_type == "If" and not isinstance(inputs[0], View):  # torch's squeeze.
+                    branch = "then_branch" if inputs[0].item() else "else_branch"
+                    outputs: Sequence[Any] = follow(helper.get_node_attr_value(node, branch))
+                else:
+                    outputs = _outputs(draft, node, inputs, opsets)
+                values.update(zip(node.output, outputs, strict=False))
+        return [values.get(output.name) for output in graph.output]
+
+    if not isinstance(output := follow(model.graph)[0], View):
         raise unsupported(origin, "the last", "it does not depend on the signal")
     return finished(draft, output, seizure_output)
 

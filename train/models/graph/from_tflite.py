@@ -8,7 +8,7 @@ import numpy as np
 from ictalink_train.models.graph.layers import Curve
 from ictalink_train.models.graph.network import Graph
 from ictalink_train.models.graph.operations import Operand, Operations, Window
-from ictalink_train.models.graph.reading import Squashed, finished, settled, unsupported
+from ictalink_train.models.graph.reading import Squashed, finished, refusing, settled, unsupported
 from ictalink_train.models.graph.tflite_file import TfliteFile
 from ictalink_train.models.graph.views import Array, Unsupported, View
 
@@ -29,15 +29,13 @@ def from_tflite(
         name, out = file.name_of(operator), operator.outputs[0]
         if file.kind(out).startswith("int"):  # It works out a shape, which the file also states.
             continue
-        inputs = [
-            file.constant(n) if n >= 0 and file.is_constant(n) else values.get(n)
-            for n in operator.inputs
-        ]
-        try:
+        layer = (file.tensors[out].name or b"").decode(errors="replace").split(";")[0]
+        with refusing(origin, f"{name} {layer}"):
+            inputs = [
+                file.constant(n) if n >= 0 and file.is_constant(n) else values.get(n)
+                for n in operator.inputs
+            ]
             values[out] = _output(draft, name, inputs, operator.builtinOptions, file.shape(out))
-        except Unsupported as reason:
-            layer = (file.tensors[out].name or b"").decode(errors="replace").split(";")[0]
-            raise unsupported(origin, f"{name} {layer}".strip(), reason) from None
     if not isinstance(output := values.get(file.outputs[0]), View):
         raise unsupported(origin, "the last", "it gives no real number that depends on the signal")
     return finished(draft, output, seizure_output)

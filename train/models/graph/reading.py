@@ -1,7 +1,8 @@
 """What the readers of model files share: the input, the output, refusal and the final check."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -33,6 +34,17 @@ def unsupported(origin: str, layer: str, reason: object) -> InputError:
         "Build the network from convolutions, dense layers, batch norm, pooling, sums, products, "
         "concatenation, and ReLU or its like."
     )
+
+
+@contextmanager
+def refusing(origin: str, layer: str) -> Iterator[None]:
+    """Around the reading of one layer. A rare form of it may lack what the usual one has."""
+    try:
+        yield
+    except Unsupported as reason:
+        raise unsupported(origin, layer.strip(), reason) from None
+    except (AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise unsupported(origin, layer.strip(), "Ictalink cannot read this form of it") from error
 
 
 def input_places(features: Sequence[int], wanted: Sequence[int], origin: str) -> Array:
