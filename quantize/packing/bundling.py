@@ -45,6 +45,7 @@ from ictalink_train.scoring.scorer import window_scores, window_text
 
 _MOST_BYTES = 2**28
 _PER_CLASS = 1024
+_POOR_AUROC = 0.7
 _KERNELS_DIFFER_BY = 0.1  # In probability.
 
 log = logging.getLogger("ictalink")
@@ -214,6 +215,12 @@ def _tell(packing: Packing, path: Path) -> None:
         "%d decision(s) changed, and no probability by more than %.3f.",
         *(packing["windows_changed"], packing["largest_change"]),
     )
+    if (auroc := packing["original"]["auroc"]) is not None and auroc < _POOR_AUROC:
+        log.warning(
+            "%s hardly tells these seizures from the background (AUROC %.2f). Check that the "
+            "front-end file gives the channels, unit and seizure_output that it was trained with.",
+            *(path.name, auroc),
+        )
     if not packing["quantized"] and packing["largest_change"] > _KERNELS_DIFFER_BY:
         log.warning(
             "this machine's fast kernels and the plain ones disagree on %s, so another processor "

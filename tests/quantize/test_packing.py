@@ -113,6 +113,11 @@ def test_a_bundle_with_one_file_picks_its_engine_or_says_which_it_needs(
         LoadedModel(file, "litert")
 
 
+def test_the_wrong_output_for_a_seizure_is_pointed_out(pack, tmp_path, caplog):
+    pack(tflite_like_keras(tmp_path / "model", outputs=2, last=None), "seizure_output = 0")
+    assert "hardly tells these seizures from the background (AUROC 0.00)" in caplog.text
+
+
 def junk(content):
     return lambda path: path.write_bytes(content) and path
 
