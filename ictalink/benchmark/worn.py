@@ -52,6 +52,8 @@ def measure_worn(
         closed, floor = _watch({"page_closed": device, "bare_loop": bare}, seconds, sensors.watch)
         measured_w = sensors.summary()["power_w"]
         rows = [floor, closed, *_other_phases(rig, device, seconds)]
+        if rig.ask("events")["events"]:
+            log.warning("this model raised an alarm on the test noise, which adds to its figures.")
     return {
         "model": BundleFile.read(bundle).bundle.spec.model,
         "amplifier": rig.format,

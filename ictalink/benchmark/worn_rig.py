@@ -140,7 +140,7 @@ def _write_noise(path: Path, inputs: InputMap) -> None:
     dice, signals = np.random.default_rng(0), []
     for name in inputs.signal.channels:
         white = dice.normal(size=round(_NOISE_S * inputs.rate_hz))
-        noise = np.convolve(white, 0.85 ** np.arange(32), "same")
+        noise = np.convolve(white, 0.97 ** np.arange(200), "same")  # Mostly slow, as EEG is.
         noise *= _NOISE_UV / noise.std()
         signals.append(edfio.EdfSignal(noise, inputs.rate_hz, label=name, physical_dimension="uV"))
     edfio.Edf(signals).write(path)
