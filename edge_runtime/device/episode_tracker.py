@@ -22,7 +22,7 @@ class EpisodeTracker:
         self.episode: Episode | None = None
         self._diary, self._messages, self._limits = diary, messages, Limits(_CALM_S, long_s)
         self._alarm: tuple[AlarmRule, Alarm] | None = None
-        self._spoilt_when_raised: set[str] = set()
+        self._spoilt_all_along: dict[str, Flaw] = {}
         if diary.left_over is not None:
             self.episode, off_s = diary.left_over
             self.take(Restart(off_s))
@@ -33,16 +33,13 @@ class EpisodeTracker:
         """`spoilt` are the model's flawed channels. If not `trusted`, no signal counts as good."""
         channels = len(spec.front_end.channels)
         if self.episode is None or not self.episode.on:
-            self._spoilt_when_raised = set(spoilt)
-        seizure = self._fires(spec.rule, decision) or decision.alarm
-        if seizure:
-            # A convulsion's muscle may pass for noise, but never for a dead channel.
-            good = 3 * sum(flaw != "noisy" for flaw in spoilt.values()) < channels
-            # An alarm that is only being held may come from the signal before it was good.
-            good &= decision.positive or (self.episode is not None and self.episode.in_sight)
+            self._spoilt_all_along = dict(spoilt)
+        if seizure := self._fires(spec.rule, decision) or decision.alarm:
+            self._spoilt_all_along = self._still_spoilt(spoilt)
+            good = self._is_sighting(decision, spoilt, channels)
         else:
             # The seizure may show only on the very channel that has gone since it was found.
-            good = 2 * len(spoilt) < channels and spoilt.keys() <= self._spoilt_when_raised
+            good = 2 * len(spoilt) < channels and len(self._still_spoilt(spoilt)) == len(spoilt)
         refractory = seizure and not decision.alarm
         self.take(Second(decision.window + 1, seizure, good and trusted, refractory))
 
@@ -55,6 +52,27 @@ class EpisodeTracker:
         if "raised" in changes:
             self._diary.begin("alarm", self.episode.start_s)
         self._diary.follow(self.episode)
+
+    def _is_sighting(self, decision: Decision, spoilt: Mapping[str, Flaw], channels: int) -> bool:
+        """A convulsion's muscle may pass for noise, but never for a dead channel.
+
+        Loose electrodes are noisy too, and could keep an alarm on for good. So noise is no longer
+        excused once the alarm has sounded for the last time, or the device would be silently blind.
+        """
+        episode = self.episode
+        dismissed = episode is not None and episode.on and episode.long and episode.silent
+        unusable = sum(dismissed or flaw != "noisy" for flaw in spoilt.values())
+        # An alarm that is only being held may come from the signal before it was good.
+        fresh = decision.positive or (episode is not None and episode.in_sight)
+        return fresh and 3 * unusable < channels
+
+    def _still_spoilt(self, spoilt: Mapping[str, Flaw]) -> dict[str, Flaw]:
+        """Those that can have shown no more of this seizure than they do now. A noisy one can."""
+        return {
+            channel: flaw
+            for channel, flaw in self._spoilt_all_along.items()
+            if channel in spoilt and (flaw != "noisy" or spoilt[channel] == "noisy")
+        }
 
     def _fires(self, rule: AlarmRule, decision: Decision) -> bool:
         """The rule without its refractory time, which the detector would start at any gap."""

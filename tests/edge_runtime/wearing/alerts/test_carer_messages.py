@@ -148,6 +148,9 @@ def test_the_detectors_refractory_time_hides_nothing_until_a_true_end(watch, sma
     [
         ({}, {"a": "noisy"}, 0, "out_of_sight"),
         ({"a": "flat"}, {"a": "flat"}, 0, "ended"),
+        ({"a": "railed"}, {"a": "noisy"}, 0, "ended"),
+        ({"a": "noisy"}, {"a": "noisy"}, 0, "ended"),
+        ({"a": "noisy"}, {"a": "railed"}, 0, "out_of_sight"),
         ({}, dict.fromkeys("abcdef", "noisy"), 1, "raised"),
         ({}, {"a": "railed"}, 1, "raised"),
         ({}, dict.fromkeys("abc", "railed"), 1, "out_of_sight"),
@@ -157,6 +160,21 @@ def test_which_flaws_take_a_seizure_out_of_sight(watch, small, before, during, p
     detector = Detector(watch[0], small.bundle.spec, "abcdef")
     detector.run(10, 1, **before), detector.run(60, probability, **during)
     assert watch[0].episode.phase == phase
+
+
+def test_a_channel_that_came_back_in_the_seizure_is_missed_when_it_goes_again(watch, small):
+    detector = Detector(watch[0], small.bundle.spec, "abcdef")
+    detector.run(10, 1, a="flat"), detector.run(10, 1), detector.run(60, 0, a="flat")
+    assert watch[0].episode.phase == "out_of_sight" and "ended" not in watch[1]
+
+
+def test_noise_does_not_pass_for_a_seizure_in_sight_once_nothing_more_would_sound(watch, small):
+    (tracker, told, _), noise = watch, dict.fromkeys("ab", "noisy")
+    detector = Detector(tracker, small.bundle.spec, "ab")
+    detector.run(10, 1, **noise), tracker.take(Cancel()), detector.run(310, 1, **noise)
+    assert tracker.episode.in_sight and told == ["seizure", "cancelled", "long_seizure"]
+    tracker.take(Cancel()), detector.run(10, 1, **noise)
+    assert tracker.episode.phase == "out_of_sight" and "Signal lost" in told.last
 
 
 def test_votes_on_a_dead_signal_are_no_sighting_once_it_is_back(watch, small):
