@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from edge_runtime.system.files import find_drafts, make_folder, remove_draft, require_writable
-from edge_runtime.system.locks import LOCK, Lock, is_held, remove_abandoned_scratch
+from edge_runtime.system.locks import LOCK, Lock, may_be_held, remove_abandoned_scratch
 from firmware_bridge.errors import InputError
 
 _TRIES, _PAUSE_S = 4, 0.05  # Another command holds a lock for a moment to see whether it is free.
@@ -21,7 +21,7 @@ def claim_folder(path: Path, flag: str) -> Iterator[None]:
         if lock is not None and lock.abandoned:
             _sweep_below(path)
         elif lock is not None:
-            _sweep(path, but=LOCK)
+            _sweep(path, path / LOCK)
         yield
 
 
@@ -31,7 +31,7 @@ def claim_whole(path: Path, flag: str) -> Iterator[None]:
     name = "." + os.fsdecode(os.fsencode(path.name)[:_MOST_NAME_BYTES]) + LOCK
     with _claimed(path, path.parent / name, flag) as lock:
         if lock is not None and lock.abandoned:
-            _sweep(path.parent, but=name)
+            _sweep(path.parent, path.parent / name)
         yield
 
 
@@ -50,10 +50,10 @@ def share_folder(path: Path, flag: str) -> Iterator[None]:
     """For a cache, which several commands may fill at once. One that finds itself alone tidies."""
     name = f".{os.urandom(6).hex()}{LOCK}"
     with _claimed(path, path / name, flag):
-        _sweep(path, but=name)
+        _sweep(path, path / name)
         for other in path.glob(f".{'?' * 12}{LOCK}"):
             with suppress(OSError):
-                if other.stat().st_size and not is_held(other):
+                if other.stat().st_size and not may_be_held(other):
                     other.unlink()
         yield
 
@@ -100,16 +100,16 @@ def _holder(lock_path: Path) -> str:
     return ""
 
 
-def _sweep(folder: Path, *, but: str) -> None:
-    """Remove its drafts, unless a lock `but` ours shows that they may be a living command's."""
-    drafts = find_drafts(folder)  # First, since a later writer takes its lock before it drafts.
-    if drafts and not any(is_held(lock) for lock in folder.glob(f"*{LOCK}") if lock.name != but):
-        for draft in drafts:
-            remove_draft(draft)
+def _sweep(folder: Path, own: Path) -> None:
+    """Remove its drafts, unless they may be a living command's: one with a lock in it or above."""
+    if drafts := find_drafts(folder):  # First, since a writer takes its lock before it drafts.
+        locks = {*folder.glob(f"*{LOCK}"), *(above / LOCK for above in folder.parents)}
+        if not any(map(may_be_held, locks - {own})):
+            for draft in drafts:
+                remove_draft(draft)
 
 
 def _sweep_below(top: Path) -> None:
     for name, inner, _ in os.walk(top):
-        folder = Path(name)
-        _sweep(folder, but=LOCK if folder == top else "")
-        inner[:] = [n for n in inner if not n.endswith(".part") and not is_held(folder / n / LOCK)]
+        _sweep(Path(name), top / LOCK)
+        inner[:] = [n for n in inner if not n.endswith(".part")]

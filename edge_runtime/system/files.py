@@ -47,7 +47,8 @@ def require_writable(*paths: Path, inputs: tuple[Path, ...] = ()) -> None:
             raise InputError(
                 f"{path} holds EEG or labels, and would be lost.\nChoose another --out."
             )
-        require_writable_folder(path.parent)
+        if path.is_file() or not path.exists():  # A pipe or a terminal needs no folder.
+            require_writable_folder((path.resolve() if path.is_symlink() else path).parent)
 
 
 def require_writable_folder(path: Path, option: str = "--out") -> None:

@@ -21,14 +21,14 @@ class Lock:
         """Raises BlockingIOError if another holds it. Its folder must exist."""
         self._path = path
         while True:
-            self._descriptor = _take(path, os.O_CREAT)
+            self._descriptor, locked = _take(path, os.O_CREAT)
             with suppress(FileNotFoundError):
                 # Its last holder may have removed it between our opening and our locking.
                 if os.path.samestat(os.fstat(self._descriptor), path.stat()):
                     break
             os.close(self._descriptor)
-        self.abandoned = os.fstat(self._descriptor).st_size > 0
-        """Whether its last holder was killed."""
+        self.abandoned = locked and os.fstat(self._descriptor).st_size > 0
+        """Whether its last holder is known to have been killed."""
         with suppress(OSError):
             os.write(self._descriptor, f"{os.getpid():<10}\n".encode())
 
@@ -41,12 +41,14 @@ class Lock:
                 self._path.unlink()
 
 
-def is_held(path: Path) -> bool:
+def may_be_held(path: Path) -> bool:
+    """Also where nothing can tell: on a file system without locks, or for another user's."""
     try:
-        os.close(_take(path))
+        descriptor, locked = _take(path)
     except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+        return not isinstance(error, FileNotFoundError | NotADirectoryError)
+    os.close(descriptor)
+    return not locked
 
 
 @contextmanager
@@ -67,12 +69,13 @@ def remove_abandoned_scratch() -> None:
     for folder in Path(tempfile.gettempdir()).glob(f"{_SCRATCH_PREFIX}*"):
         with suppress(OSError):
             ours = sys.platform == "win32" or folder.lstat().st_uid == os.getuid()
-            if ours and (folder / LOCK).stat().st_size and not is_held(folder / LOCK):
+            if ours and (folder / LOCK).stat().st_size and not may_be_held(folder / LOCK):
                 shutil.rmtree(folder / "files", ignore_errors=True)  # The lock goes last.
                 shutil.rmtree(folder)
 
 
-def _take(path: Path, flags: int = 0) -> int:
+def _take(path: Path, flags: int = 0) -> tuple[int, bool]:
+    """The open file, and whether it is locked. To have no locks is no reason to refuse the work."""
     flags |= getattr(os, "O_NOFOLLOW", 0)
     try:
         descriptor = os.open(path, os.O_RDWR | flags, 0o666)
@@ -88,8 +91,8 @@ def _take(path: Path, flags: int = 0) -> int:
 
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        # Any other error is a file system without locks, which is no reason to refuse the work.
         if error.errno in (errno.EAGAIN, errno.EACCES):
             os.close(descriptor)
             raise BlockingIOError(errno.EAGAIN, "it is locked", str(path)) from error
-    return descriptor
+        return descriptor, False
+    return descriptor, True

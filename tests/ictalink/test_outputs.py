@@ -1,5 +1,6 @@
 """One writer for each output, and nothing left behind by one that was killed."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -9,8 +10,8 @@ from pathlib import Path
 import pytest
 
 import ictalink
-from edge_runtime.system.files import new_draft
-from edge_runtime.system.locks import LOCK
+from edge_runtime.system.files import new_draft, require_writable
+from edge_runtime.system.locks import LOCK, scratch_folder
 from ictalink import InputError
 from ictalink.declaration import COMMANDS
 from ictalink.outputs import claim_file, claim_folder, share_folder
@@ -124,6 +125,25 @@ def test_a_living_commands_drafts_are_left_alone(tmp_path):
     assert (tmp_path / ".mine.part").exists()
 
 
+def test_a_cache_within_a_living_commands_output_keeps_its_drafts(tmp_path):
+    with claim_folder(tmp_path, "--out"):
+        (tmp_path / "features").mkdir()
+        (draft := new_draft(tmp_path / "features")).touch()
+        with share_folder(tmp_path / "features", "--cache"):
+            assert draft.exists()
+
+
+def test_without_locks_no_commands_work_is_taken_for_abandoned(tmp_path, temporary, monkeypatch):
+    def no_locks(*args):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr("fcntl.flock", no_locks)
+    with share_folder(tmp_path, "--cache"), scratch_folder() as scratch:
+        (draft := new_draft(tmp_path)).touch()
+        with share_folder(tmp_path, "--cache"):
+            assert draft.exists() and scratch.exists()
+
+
 def test_a_cache_is_shared_and_tidied_by_one_who_has_it_alone(tmp_path):
     with share_folder(tmp_path, "--cache"):
         (draft := new_draft(tmp_path)).touch()
@@ -138,6 +158,13 @@ def test_a_cache_is_shared_and_tidied_by_one_who_has_it_alone(tmp_path):
 def test_an_output_that_is_no_file_may_have_many_writers():
     with claim_file(Path(os.devnull), "--out"), claim_file(Path(os.devnull), "--out"):
         assert not list(Path("/dev").glob(f"*{LOCK}"))
+
+
+def test_an_output_that_is_no_file_needs_no_folder_that_may_be_written(monkeypatch):
+    monkeypatch.setattr(os, "access", lambda path, mode: False)  # As /dev is to all but root.
+    require_writable(Path(os.devnull))
+    with pytest.raises(InputError, match="/dev is read-only"):
+        require_writable(Path("/dev/events.tsv"))
 
 
 RIVAL = """
