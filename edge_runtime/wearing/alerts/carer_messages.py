@@ -95,7 +95,9 @@ class CarerMessages:
         self._watching_s += passed_s
         if self._watching_s >= min(_STEADY_S, limit_s):
             self._blind_s, self.overdue = 0, False
-            if self._watch.told and self._watch.short_runs < _STARTS_TO_TELL:
+            # During an alarm, good news would be taken for its end.
+            alarm_off = self._phase in ("ended", "end_unknown")
+            if self._watch.told and self._watch.short_runs < _STARTS_TO_TELL and alarm_off:
                 self._watch.told = False
                 self._post("resumed", "monitoring again", "The device is watching again.")
 

@@ -13,7 +13,7 @@ from edge_runtime.wearing.alerts import AlertSettings
 from edge_runtime.wearing.alerts.carer_messages import CarerMessages, Watch
 from edge_runtime.wearing.alerts.watch_file import WatchFile
 from edge_runtime.wearing.diary import Diary
-from edge_runtime.wearing.episodes.episode import Cancel, NoSignal, Second
+from edge_runtime.wearing.episodes.episode import Cancel, Episode, NoSignal, Second
 from firmware_bridge.protocol.messages import Decision
 
 
@@ -191,6 +191,16 @@ def test_blind_seconds_add_up_across_brief_returns():
     for second in range(100, 111):
         messages.watching(second, None)
     assert told[1:] == ["resumed"] and not messages.overdue
+
+
+def test_monitoring_again_is_not_told_until_the_alarm_is_over():
+    messages = CarerMessages(told := Told(), AlertSettings(), Watch(told=True))
+    messages.episode(Episode(0), ["raised"])
+    for second in range(30):
+        messages.watching(second, None)
+    messages.episode(Episode(0, "ended"), ["ended"])
+    messages.watching(30, None)
+    assert told == ["seizure", "ended", "resumed"]
 
 
 def test_a_program_that_keeps_dying_tells_the_carer_once_and_again_when_it_holds(tmp_path):
