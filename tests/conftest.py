@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 
 from edge_runtime.bundle.file import BundleFile
 from tests.browsers import CHROMIUM_ARGUMENTS, launch_firefox
-from tests.rig import ROOT, Cable, device_process, ictalink
+from tests.rig import ROOT, Cable, device_process, ictalink, without_child
 
 LAST_RELEASE = "e349532"
 SLOW_FIXTURES = {"browser", "firefox", "job", "released"}
@@ -103,6 +103,12 @@ def device(cable, tmp_path):
     """A device process without a bundle, at the far end of `cable`."""
     with device_process(cable.device_port, tmp_path / "state") as process:
         yield process
+
+
+@pytest.fixture
+def quick_devices(tmp_path_factory, monkeypatch):
+    """Devices start no child for their self-test, unless they are given a `patched` environment."""
+    monkeypatch.setenv("PYTHONPATH", without_child(tmp_path_factory.mktemp("quick"))["PYTHONPATH"])
 
 
 @pytest.fixture(scope="module")

@@ -163,10 +163,20 @@ def patched(folder, code):
     return {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}
 
 
-def without_child(folder):
-    """An environment in which a device runs each self-test only in its own process, for speed."""
-    code = "from edge_runtime.detection import safe_loading as s\ns._probe = lambda *args: None"
-    return patched(folder, code)
+_NO_CHILD = """
+import sys
+if "device" in sys.orig_argv:
+    from edge_runtime.detection import safe_loading
+    safe_loading._probe = lambda *args: None
+"""
+
+
+def without_child(folder, code=""):
+    """An environment in which a device runs each self-test only in its own process, for speed.
+
+    The device, and no other process, also runs `code` first.
+    """
+    return patched(folder, _NO_CHILD + textwrap.indent(textwrap.dedent(code), "    "))
 
 
 def write_edf(path, signals, rate_hz=256, unit="uV", limit=3276.7):

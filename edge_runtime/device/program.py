@@ -202,7 +202,9 @@ class Device:
             self._end_stream()
             return summary
         if request.kind == Kind.LOG:
-            return {"lines": [_LOCKED_LOG] if self._trust.names else self._device_log.newest()}
+            # Only a worn device logs anything of a person, such as each alarm.
+            locked = self._trust.names and self._feed is not None
+            return {"lines": [_LOCKED_LOG] if locked else self._device_log.newest()}
         raise Failure("unsupported", f"it knows no request of kind {request.kind}.")
 
     def _begin_slow(self, request: Frame, peer: Hashable) -> list[Frame]:

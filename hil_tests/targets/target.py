@@ -56,8 +56,9 @@ class Target:
         if self.process is not None:
             return self.process.log()
         try:
-            if sign is not None and "read_challenge" in (status := self.client.status()):
-                return DeviceFiles(self.client, status, sign).log()
+            # A worn device gives its log only to a key. Any other gives that of its present run.
+            if sign is not None and "read_challenge" in self.status and "state" in self.status:
+                return DeviceFiles(self.client, self.client.status(), sign).log()
             return self.client.log()
         except IctalinkError as error:
             return [f"(no log: {str(error).splitlines()[0]})"]

@@ -17,14 +17,18 @@ from firmware_bridge.host.stream import SampleStream
 from firmware_bridge.protocol.files import BLOCK_BYTES
 from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Kind, SignalFormat, pack_json
+from firmware_bridge.protocol.signing import read_private_key
+from firmware_bridge.transport import DEFAULT_BAUD
 from hil_tests.targets import flashing
+from hil_tests.targets.target import port_target
 from tests.edge_runtime.device import test_worn_device as wearing
 from tests.edge_runtime.wearing.carer import TOKEN
+from tests.edge_runtime.wearing.device_rig import write_map
 from tests.recording_rig import edf_files, until, worn
-from tests.rig import Cable, connected, device_process, dropping, patched, saved
+from tests.rig import Cable, connected, device_process, dropping, saved, without_child
 from tests.rig import ictalink as command
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_devices")]
 
 
 def wear(folder, seconds=120):
@@ -140,10 +144,28 @@ def test_with_a_key_nothing_is_read_without_it_or_by_playing_a_request_again(cab
         assert ictalink.collect(port=port, key=tmp_path / "ward", out=tmp_path / "out")["events"]
         assert "Listening on" in command("logs", "--port", port, "--key", tmp_path / "ward").stdout
         with connected(port) as client:
-            assert "Listening" not in str(client.log())
             for frame in {frame for frame in heard.copy() if frame.kind == Kind.READ}:
                 with pytest.raises(InputError, match="an earlier request"):
                     client.request(Kind.READ, frame.payload)
+
+
+@pytest.mark.parametrize("is_worn", [False, True])
+def test_with_a_key_only_a_worn_device_keeps_its_log_from_an_earlier_host(tmp_path, is_worn):
+    ictalink.new_key(out=tmp_path / "ward")
+    options, sign = ["--trust", tmp_path / "ward.pub"], read_private_key(tmp_path / "ward").sign
+    if is_worn:
+        options += "--amplifier", tmp_path / "amplifier", "--amplifier-format", "csv"
+        options += "--amplifier-map", write_map(tmp_path), "--page", "off"
+    with (
+        device_process("pty", tmp_path / "state", *options) as device,
+        port_target(device.port, baud=DEFAULT_BAUD) as target,
+    ):
+        unsigned, signed = target.log(), target.log(sign)
+    assert "Listening" in str(signed)
+    if is_worn:
+        assert len(unsigned) == 1 and "patient data" in unsigned[0]
+    else:
+        assert unsigned == signed
 
 
 def test_a_worn_device_is_collected_as_it_monitors_and_gives_no_secret_away(small, tmp_path):
@@ -193,7 +215,7 @@ STUCK_BLOCKS = """
 def test_a_block_that_is_stuck_on_its_way_holds_up_no_window(small, cable, tmp_path):
     DeviceState(tmp_path / "state").install(small)
     signal = SignalFormat(small.bundle.spec.front_end.channels, 256, (1.0, 1.0), (0.0, 0.0))
-    stuck = patched(tmp_path / "patch", STUCK_BLOCKS)
+    stuck = without_child(tmp_path / "patch", STUCK_BLOCKS)
     with (
         device_process("pty", tmp_path / "state", "--link", cable.device_port, env=stuck) as device,
         connected(device.port) as streamer,
