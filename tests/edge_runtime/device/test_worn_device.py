@@ -15,8 +15,10 @@ import ictalink
 from edge_runtime.bundle.file import BundleFile
 from tests.edge_runtime.wearing.carer import Carer, until
 from tests.edge_runtime.wearing.device_rig import ask, running, write_map
-from tests.rig import COMMAND, Pty, patched, saved, variant
+from tests.rig import COMMAND, Pty, patched, saved, variant, without_child
 from tests.rig import ictalink as command
+
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 
 @contextmanager
@@ -111,20 +113,19 @@ def test_a_flash_while_worn_leaves_no_second_unwatched(small, tmp_path):
 
 
 FAILING_ENGINE = """
-import pathlib, sys
-if "device" in sys.orig_argv:
-    from edge_runtime.detection import detector
-    load = detector.load_engine
-    def failing(*args, **options):
-        engine = load(*args, **options)
-        return lambda tensor: 1 // 0 if pathlib.Path("broken").exists() else engine(tensor)
-    detector.load_engine = failing
+import pathlib
+from edge_runtime.detection import detector
+load = detector.load_engine
+def failing(*args, **options):
+    engine = load(*args, **options)
+    return lambda tensor: 1 // 0 if pathlib.Path("broken").exists() else engine(tensor)
+detector.load_engine = failing
 """
 
 
 @pytest.mark.slow
 def test_a_device_whose_only_model_fails_stays_up_to_say_so(small, tmp_path):
-    env, bundle = patched(tmp_path / "site", FAILING_ENGINE), saved(small, tmp_path / "b")
+    env, bundle = without_child(tmp_path / "site", FAILING_ENGINE), saved(small, tmp_path / "b")
     with (
         closing(Source(tmp_path, inputs_of(small))) as source,
         worn(tmp_path, bundle, inputs_of(small), alerts="not_monitoring_s = 2", env=env) as device,

@@ -14,16 +14,17 @@ from tests.browsers import LAN_NAME
 from tests.edge_runtime.wearing.carer import TOKEN, Carer, until
 from tests.edge_runtime.wearing.device_rig import Head, ask, running, write_map
 from tests.rig import ictalink as command
-from tests.rig import patched
+from tests.rig import without_child
+
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 expect.set_options(timeout=30_000)
 PHONE = {"viewport": {"width": 360, "height": 740}}
 RAISED, ENDED = "Sam: seizure alarm", "Sam: seizure alarm ended"
 LOST, UNKNOWN = "Sam: signal lost in a seizure alarm", "Sam: seizure alarm, end unknown"
 SLOW_CLOCK = """
-import sys, time
-if "device" in sys.orig_argv:
-    time.time = lambda real=time.time: real() - 9 * 3600
+import time
+time.time = lambda real=time.time: real() - 9 * 3600
 """
 
 
@@ -54,26 +55,26 @@ def a_start_with_flat_inputs_is_never_green(device, phone, head, carer):
     expect(phone.locator("#state")).to_have_text("Poor signal")
     expect(phone.locator("#reason")).to_contain_text("A seizure could be missed.")
     assert "State: monitoring" not in device.said() and not carer.pings
-    head.signal = "calm"
+    head.play("calm", 5)
     assert until(lambda: carer.pings)[0] == f"/{TOKEN}?status=up"
 
 
 def a_long_seizure_with_three_interruptions_is_one_event(device, phone, head, carer):
     head.play("seizure", 15)
-    until(lambda: events(device))
     head.signal = "silent"
     time.sleep(1.2)
     head.play("seizure", 15)
-    head.signal = "flat"
+    head.play("flat", 10)
     expect(phone.locator("#reason")).to_contain_text("Signal lost, the seizure may be going on")
     expect(phone.locator("#state")).to_have_text("Seizure alarm")
     pings = len(carer.pings)
+    head.play("flat", 60)
     hears(carer, "Sam: seizure alarm for over 1 min 30 s")
     assert "may be going on" in carer.body_of("for over") and len(carer.pings) <= pings + 1
     for signal, seconds in (("seizure", 30), ("railed", 30), ("seizure", 30)):
         head.play(signal, seconds)
     assert ENDED not in carer.titles
-    head.signal = "calm"
+    head.play("calm", 20)
     hears(carer, ENDED)
     (event,) = events(device)
     assert event["seen_s"] >= 180 and event["account"] in carer.body_of("ended")
@@ -86,7 +87,7 @@ def a_long_seizure_with_three_interruptions_is_one_event(device, phone, head, ca
 
 def a_cancel_and_an_unplug_leave_the_end_unknown(device, phone, head, carer):
     phone.locator("footer").scroll_into_view_if_needed()
-    head.signal = "seizure"
+    head.play("seizure", 8)
     expect(phone.locator("#bar-words")).to_have_text("Seizure alarm")
     expect(cancel := phone.get_by_role("button", name="Cancel alarm")).to_be_in_viewport(ratio=1)
     cancel.click()
@@ -115,22 +116,22 @@ def every_entry_is_kept_and_counted_once(device, phone):
 def test_nobody_is_told_what_is_not_so(browser, held, tmp_path, format):
     carer, head = held(Carer()), held(Head(tmp_path, format, "flat"))
     alerts = f'carers = ["{carer.ntfy_url}"]\nheartbeat = "{carer.ping_url}"\nheartbeat_s = 1\n'
-    alerts += "long_seizure_s = 90\nrepeat_s = 40\nnot_monitoring_s = 3600"
-    env, phone = patched(tmp_path / "site", SLOW_CLOCK), held(browser.new_page(**PHONE))
-    with running(tmp_path, format, alerts, env=env) as device:
+    alerts += "repeat_s = 40\nnot_monitoring_s = 3600\n"
+    env, phone = without_child(tmp_path / "site", SLOW_CLOCK), held(browser.new_page(**PHONE))
+    with running(tmp_path, format, alerts + "long_seizure_s = 90", env=env) as device:
         phone.goto(device.url)
         a_start_with_flat_inputs_is_never_green(device, phone, head, carer)
         a_long_seizure_with_three_interruptions_is_one_event(device, phone, head, carer)
-        head.signal = "seizure"
+        head.play("seizure", 35)
         hears(carer, RAISED, 2)
         before = events(device)
     head.close()
-    with running(tmp_path, format, alerts, env=env) as device:
+    with running(tmp_path, format, alerts + "long_seizure_s = 3600", env=env) as device:
         assert [event["clock"] for event in events(device)] == [e["clock"] for e in before]
         assert all(e["clock_checked"] and abs(e["clock"] - time.time()) < 900 for e in before)
         hears(carer, "Sam: restart in a seizure alarm")
         assert ask(device, "api/state")["state"] == "seizure_alarm"
-        head = held(Head(tmp_path, format))
+        (head := held(Head(tmp_path, format))).play("calm", 15)
         hears(carer, UNKNOWN)
         phone.goto(device.url)
         expect(phone.locator("#diary li").first).to_contain_text("Its end is unknown")
@@ -180,11 +181,11 @@ def test_firefox_pairs_from_another_address_and_takes_an_alarm_to_a_csv(firefox,
         firefox.until_text("#state", "Monitoring")
         firefox.click("#test")
         firefox.until_text("#test-outcome", "Nothing sounded, and nobody was told.")
-        head.signal = "seizure"
+        head.play("seizure", 8)
         firefox.until_text("#bar-words", "Seizure alarm")
         firefox.click("#cancel")
         firefox.until_text("#sign", "Cancelled")
-        head.signal = "calm"
+        head.play("calm", 20)
         firefox.until_text("#diary .facts", "It lasted")
         firefox.click("#diary [value=unsure]")
         firefox.click("#diary textarea")

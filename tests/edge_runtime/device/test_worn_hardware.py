@@ -21,9 +21,9 @@ from tests.amplifier_rig import cyton_packets, lsl_settings, write_playback
 from tests.edge_runtime.wearing.carer import until
 from tests.edge_runtime.wearing.device_rig import BUNDLE, Head, ask, running, write_map
 from tests.recording_rig import edf_files, fill, read, small_disk
-from tests.rig import COMMAND, Pty, patched, without_child, write_edf
+from tests.rig import COMMAND, Pty, without_child, write_edf
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_devices")]
 ELECTRODES = ("T7", "P7", "O1")
 LENGTH_S, SEIZURES = 130, ((15, 30), (90, 105))
 
@@ -58,7 +58,7 @@ def recorded_s(folder):
 @pytest.mark.parametrize("format", ["cyton", "csv", "brainflow", "lsl"])
 def test_every_format_and_the_recording_give_the_same_alarms(eeg, format, tmp_path):
     (microvolts, edf), port, settings = eeg, secrets.token_hex(4), {}
-    env = without_child(tmp_path / "site") | {"LSLAPICFG": lsl_settings(tmp_path)}
+    env = os.environ | {"LSLAPICFG": lsl_settings(tmp_path)}
     play = "amplifier", edf, "--format", format, "--map", "map", "--speed", 50, "--seed", 1
     play += "--name" if format == "lsl" else "--symlink", port
     play += "--loss", 0.01, "--burst", 20, "--hum-uv", 144, "--offset-mv", 50
@@ -92,7 +92,7 @@ def test_a_real_cyton_is_monitored_for_as_long_as_it_is_worn(
     write_map(tmp_path, ("", "", "", "", "T7", "P7", "O1"))
     with closing(Pty()) as pty:
         pty.link(tmp_path / "amplifier")
-        with running(tmp_path, "cyton", "", env=without_child(tmp_path / "site")) as device:
+        with running(tmp_path, "cyton", "") as device:
             until(
                 lambda: (
                     select.select([pty.master], [], [], 0)[0] and b"b" in os.read(pty.master, 99)
@@ -122,7 +122,7 @@ def test_a_card_that_fills_stops_the_recording_but_not_the_alarm(tmp_path):
         return " ".join(ask(device, "api/state")["troubles"])
 
     with small_disk(tmp_path / "eeg") as card, closing(Head(tmp_path, "csv")) as head:
-        with running(tmp_path, "csv", "", env=without_child(tmp_path / "site")) as device:
+        with running(tmp_path, "csv", "") as device:
             before_s = until(lambda: recorded_s(card))
             fill(card)
             until(lambda: "the storage is full" in troubles())
@@ -138,14 +138,12 @@ def test_a_card_that_fills_stops_the_recording_but_not_the_alarm(tmp_path):
 
 CLOCK_FROM_1970 = """
 import time
-from edge_runtime.detection import safe_loading
-safe_loading._probe = lambda *args: None
 time.time = lambda began=time.monotonic(): time.monotonic() - began
 """
 
 
 def test_a_power_cut_that_resets_the_clock_loses_nothing_and_dates_nothing_wrongly(tmp_path):
-    for env in (without_child(tmp_path / "right"), patched(tmp_path / "wrong", CLOCK_FROM_1970)):
+    for env in (os.environ, without_child(tmp_path / "wrong", CLOCK_FROM_1970)):
         with closing(Head(tmp_path, "csv")), running(tmp_path, "csv", "", env=env) as device:
             until(lambda: ask(device, "api/state")["state"] == "monitoring")
             ask(device, "api/mark", {})

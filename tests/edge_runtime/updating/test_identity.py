@@ -13,16 +13,9 @@ from firmware_bridge.errors import InputError
 from firmware_bridge.protocol.messages import Kind, Order, pack_json
 from firmware_bridge.protocol.signing import read_private_key
 from ictalink import assign, flash, new_key, rollback
-from tests.rig import (
-    ROOT,
-    connected,
-    device_process,
-    ictalink,
-    saved,
-    status,
-    variant,
-    without_child,
-)
+from tests.rig import ROOT, connected, device_process, ictalink, saved, status, variant
+
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 
 @pytest.fixture
@@ -36,14 +29,13 @@ def of(small):
 @pytest.mark.slow
 def test_an_assigned_device_takes_only_its_wearers_bundle_unless_forced(of, tmp_path):
     own, other, anyones = (saved(of(p), tmp_path / p) for p in ("sub-A1", "b2", COHORT))
-    quick = without_child(tmp_path / "quick")
-    with device_process("pty", tmp_path / "state", env=quick) as device:
+    with device_process("pty", tmp_path / "state") as device:
         before = flash(other, port=device.port)
         assert (before["wearer"], before["patient"], before["suits_wearer"]) == (None, "b2", None)
         warning = ictalink("assign", "a1", "--port", device.port).stderr
         assert "assigned to a1, and runs a bundle for patient b2" in warning
         assert flash(own, port=device.port)["suits_wearer"] is True
-    with device_process("pty", tmp_path / "state", env=quick) as device:
+    with device_process("pty", tmp_path / "state") as device:
         shown = ictalink("status", "--port", device.port).stdout.split()
         after = [shown[shown.index(key) + 1] for key in ("device_id", "wearer", "patient")]
         assert after == [before["device_id"], "a1", "sub-A1"]

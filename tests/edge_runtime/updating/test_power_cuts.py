@@ -27,15 +27,9 @@ from edge_runtime.updating.trust import Trust
 from firmware_bridge.errors import LinkError
 from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import POSITION, Kind, pack_json
-from tests.rig import (
-    connected,
-    device_process,
-    ictalink,
-    saved,
-    status,
-    variant,
-    without_child,
-)
+from tests.rig import connected, device_process, ictalink, saved, status, variant
+
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 
 class Disk:
@@ -272,15 +266,12 @@ def test_a_write_that_the_kernel_cuts_short_leaves_the_running_model(bundles, tm
 
 
 @pytest.mark.slow
-def test_a_sigkill_at_random_moments_leaves_the_old_model_or_the_new(
-    small, tmp_path, tmp_path_factory
-):
+def test_a_sigkill_at_random_moments_leaves_the_old_model_or_the_new(small, tmp_path):
     rng, numbers = random.Random(0), itertools.count(1)
     DeviceState(tmp_path).install(small)
     allowed, survivors = {small.sha256}, set()
-    quick = without_child(tmp_path_factory.mktemp("patch"))
     for _ in range(15):
-        with device_process("pty", tmp_path, env=quick) as device, connected(device.port) as client:
+        with device_process("pty", tmp_path) as device, connected(device.port) as client:
             now = client.status()
             assert now["bundle_sha256"] in allowed and now["notice"] is None
             survivors.add(now["bundle_sha256"])

@@ -11,6 +11,8 @@ from firmware_bridge.protocol.signing import read_private_key, read_public_key
 from ictalink import flash
 from tests.rig import connected, device_process, dropping, ictalink, patched, saved, status, variant
 
+pytestmark = pytest.mark.usefixtures("quick_devices")
+
 
 @pytest.fixture(scope="module")
 def keys(tmp_path_factory):

@@ -30,6 +30,8 @@ from tests.rig import (
     variant,
 )
 
+pytestmark = pytest.mark.usefixtures("quick_devices")
+
 # Gives the real engine a fault, for release 2 only, when the file "fault" names one.
 FAULTY_ENGINE = """
     import os, pathlib, signal, time

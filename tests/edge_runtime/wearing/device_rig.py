@@ -61,13 +61,14 @@ def ask(device, route, body=None):
 
 
 class Head:
-    """An amplifier on a pty, at twenty times real time, with what `signal` names on its inputs.
+    """An amplifier on a pty, with what `signal` names on its inputs.
 
     That is "calm", "flat", "railed" (one of the two), "silent", or a "seizure" that BUNDLE finds.
+    It runs at 50 times real time in `play`, and else at 4, so little passes while a test waits.
     """
 
     def __init__(self, folder, format, signal="calm"):
-        self.signal, self.sent_s = signal, 0
+        self.signal, self.sent_s, self._hurry_until_s = signal, 0, 0
         self._board = find_format(format).emulator(read_map(write_map(folder), format).layout)
         self._pty, self._open, self._rng = Pty(), True, np.random.default_rng(0)
         self._pty.link(folder / "amplifier")
@@ -76,8 +77,8 @@ class Head:
         self._thread.start()
 
     def play(self, signal, seconds):
-        self.signal, end_s = signal, self.sent_s + seconds
-        until(lambda: self.sent_s >= end_s, 90)
+        self.signal, self._hurry_until_s = signal, self.sent_s + seconds
+        until(lambda: self.sent_s >= self._hurry_until_s, 90)
 
     def close(self):
         """As when it is unplugged."""
@@ -91,7 +92,7 @@ class Head:
             with suppress(BlockingIOError):
                 waiting += self._board.answer(os.read(master, 4096))
             if not waiting:
-                time.sleep(0.025)
+                time.sleep(0.01 if self.sent_s < self._hurry_until_s else 0.125)
                 if self.signal != "silent" and self._board.streams(1):
                     waiting = self._board.encode(self._half_a_second())
             elif select.select([], [master], [], 0.05)[1]:
