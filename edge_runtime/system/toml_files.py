@@ -17,7 +17,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-_MAX_BYTES = 2**18
+_MAX_BYTES = 2**17
 _MAX_KEY_PARTS = 16
 # The parser's time and memory grow with the square of a key's parts.
 _LONG_KEY = re.compile(
@@ -48,7 +48,7 @@ log = logging.getLogger("ictalink")
 def read_toml(path: Path) -> dict[str, Any]:
     """Only a line that is not TOML is mended. None is quoted, since it may hold a token."""
     if (size := require_file(path)) > _MAX_BYTES:
-        raise InputError(f"{path} is over 256 kB, too large for settings.\nCheck the path.")
+        raise InputError(f"{path} is over 128 kB, too large for settings.\nCheck the path.")
     lines = decode(path.read_bytes()).split("\n")
     for number, line in enumerate(lines, start=1):
         if _LONG_KEY.search(line.translate(_WORD_PROCESSOR)):

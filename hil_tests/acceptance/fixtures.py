@@ -73,7 +73,9 @@ class Settings:
             restart_command=option.ictalink_restart_command,
         )
         file = BundleFile.read(bundle) if bundle else None
-        dataset = Dataset.find(data, option.ictalink_rate) if data else None
+        labels = [option.ictalink_seizure_label] if option.ictalink_seizure_label else None
+        reading = option.ictalink_rate, option.ictalink_map, labels
+        dataset = Dataset.find(data, *reading) if data else None
         return cls(bench, file, dataset, budget, out)
 
 

@@ -15,6 +15,8 @@ _OPTIONS = {
     "bundle": "the bundle to flash and test",
     "data": "the labelled recordings to replay",
     "rate": "their sampling rate, if they are CSV files without a time column",
+    "map": "an amplifier map, if they name no electrodes",
+    "seizure-label": "the word for a seizure in their labels, if it is not a usual one",
     "budget": "the TOML limits for the acceptance suite",
     "out": "the folder for each test's reports (default: a temporary one)",
     "baud": "the same at both ends (default: 921600)",

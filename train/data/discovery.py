@@ -177,7 +177,7 @@ class _Search:
             return
         parent = folder.signals[0].parent
         nearby = [*folder.files, *(parent / ".." / file.name for file in files_above(parent))]
-        tables = [f for f in nearby if f.suffix == ".csv" and is_helsinki_table(f, files)]
+        tables = [f for f in nearby if f.suffix.lower() == ".csv" and is_helsinki_table(f, files)]
         try:
             labels = read_helsinki(tables, files)
         except InputError as error:

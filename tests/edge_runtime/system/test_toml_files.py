@@ -81,7 +81,7 @@ def test_damaged_settings_are_read_or_explained(read, slips):
 @pytest.mark.parametrize("form", ["{} = 1", "[{}]", "x = {{{} = 1}}"])
 def test_a_key_of_many_parts_is_refused_before_it_is_parsed(read, part, form):
     with pytest.raises(InputError, match="line 2, has a key of over 16 dotted parts"):
-        read("b = 1\n" + form.format(".".join([part] * 20_000)))
+        read("b = 1\n" + form.format(".".join([part] * 10_000)))
     assert read("b = 1\n" + form.format(".".join([part] * 16)))["b"] == 1
 
 

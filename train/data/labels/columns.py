@@ -106,6 +106,8 @@ class Wording:
             cells = {cell for cell in {row[at] for row in rows} if not is_nothing(cell)}
             if cells and at not in taken and role_of(name) not in ("start", "end", "duration"):
                 self._judge(at, name, cells)
+            elif not cells and re.fullmatch(_SAYS_YES, words(name)) and "#" not in name:
+                self._needs_a_word = True
         if not (self._types or self._texts):
             self._types = self._other_flags
 

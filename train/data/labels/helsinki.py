@@ -15,7 +15,7 @@ from ictalink_train.data.labels.parsing.names import FileIndex
 from ictalink_train.data.labels.parsing.text import first_lines, line_error, read_lines
 from ictalink_train.data.labels.parsing.times import Timing
 
-_SECOND = {"0": 0, "0.0": 0, "1": 1, "1.0": 1}
+_SECOND = {"0": 0, "1": 1}
 _AFTER_THE_END = ("", "nan", "na")
 
 
@@ -24,7 +24,7 @@ def is_helsinki_table(path: Path, files: FileIndex) -> bool:
     header, *rows = [_cells(line) for line in first_lines(path)[:3] or [""]]
     if not (rows and all(map(str.isdecimal, header)) and len(set(header)) == len(header)):
         return False
-    is_binary = all(cell in (*_SECOND, *_AFTER_THE_END) for cell in rows[0])
+    is_binary = any(cell in _SECOND for cell in rows[0])
     return is_binary and any(files.named(f"eeg{number}") for number in header)
 
 
@@ -74,4 +74,4 @@ def _runs(seconds: NDArray[np.bool_]) -> list[Span]:
 
 
 def _cells(line: str) -> list[str]:
-    return re.split(r"[,;\t]", re.sub('[ "]', "", line.lower()))
+    return re.split(r"[,;\t]", re.sub(r'[ "]|\.0+\b', "", line.lower()).rstrip(",;\t"))

@@ -50,7 +50,8 @@ _SORT = _any_of(
 )
 _PLAIN = _any_of(
     r"a an the patient pt has had having is definite confirmed true real brief short long big "
-    r"small first second third last another new event episode activity pattern period no nr n \d+"
+    r"small first second third last another new event episode activity pattern period no nr n \d+ "
+    r"type cluster t c"
 )
 _START = _any_of("onset starts? started begins? beginning began beginn anfang debut inicio")
 _END = _any_of("ends? ended stops? stopped off offset over termination ende fin")
@@ -81,7 +82,8 @@ _STATE = _any_of(
     r"visitor video camera lights? record\w* rec segment boundary edge gap montage calibration "
     r"cal impedance impd imp filter gain battery disconnect\w* reconnect\w* paused? resumed? "
     r"stim\w* response trigger sync task trial fixation cue spikes? sharps? polyspikes? ieds? "
-    r"spsw slow\w* medications? meds? drugs? dose (?:pre|post)_?ictal"
+    r"spsw slow\w* medications? meds? drugs? dose (?:pre|post|inter)_?ictal "
+    r"baseline epileptiform"
 )
 _CARE = _any_of(r"medications? meds? drugs? precautions? history protocol diary log risk pads?")
 # Words for what may be a seizure, in English and in the languages of other public data.
@@ -99,7 +101,11 @@ def _has(word: str) -> str:
 _EITHER = rf"(?:\?|{_UNSURE}|vs|versus|or|not)"
 _ONE = f"(?:{_SEIZURE}|{_NAMED})"
 _WORD = f"(?:{_SEIZURE}|{_NAMED}|{_SORT}|{_PLAIN})"
-_BEFORE, _AFTER = f"(?:(?!no ){_WORD} ){{0,8}}", f"(?: {_WORD}){{0,8}}(?: (?:{_LINK}|:) .*)?"
+_SIGN = _any_of(
+    r"arms? legs? face head hands? jerk\w* twitch\w* shak\w* star(?:e|ing) stiff\w* sleep"
+)
+_BEFORE = f"(?:(?!no )(?:{_WORD}|sleep) ){{0,8}}"
+_AFTER = f"(?: {_WORD}| {_SIGN}){{0,8}}(?: (?:{_LINK}|:) .*)?"
 _PHRASE = f"{_BEFORE}{_ONE}(?: {_WORD}){{0,4}}"
 _BARE = r"(?:(?:eeg|ieeg|clinical|electrographic|electrical|unequivocal) )"
 # The first that fits counts.
@@ -107,13 +113,13 @@ _RULES = [
     (r"ignore (?:near|unreviewed|marked) .*", Meaning.UNREVIEWED),
     (r"ignored?(?: .*)?|bad acq skip", Meaning.IGNORED),
     (r"false ?(?:alarm|positive|detection)s?(?: \d+)?", Meaning.FALSE_ALARM),
-    (r"bckg|background|baseline|normal|inter ?ictal(?: .*)?", Meaning.BACKGROUND),
+    (r"bckg|background|normal|inter ?ictal(?: period| eeg)?", Meaning.BACKGROUND),
     (
         rf"(?:no|not|non|without|absence of|no (?:evidence|signs?) of) ?(?:an? )?(?:eeg |more )?"
         rf"{_SEIZURE}(?: (?!\?|{_START}\b|{_END}\b)\S+)*",
         Meaning.BACKGROUND,
     ),
-    (rf"{_SEIZURE}(?: :)? (?:free|no|none|ruled out|excluded)", Meaning.BACKGROUND),
+    (rf"{_SEIZURE}(?: :)? (?:free(?: \w+)?|no|none|ruled out|excluded)", Meaning.BACKGROUND),
     (
         rf"{_has(_NOT_EPILEPTIC)}{_has(_EITHER)}.*",
         Meaning.UNCLEAR,
@@ -144,8 +150,9 @@ _RULES = [
 ]
 _KNOWN = "|".join(
     [
-        *(_WORD, _START, _END, _LINK, _DOUBT, _NOT_EPILEPTIC, _ARTEFACT, _STATE, _CARE, _SUSPECT),
-        _any_of("non not free ignored? bckg background baseline normal pre post inter"),
+        *(_WORD, _SIGN, _START, _END, _LINK, _DOUBT, _NOT_EPILEPTIC, _ARTEFACT, _STATE, _CARE),
+        _SUSPECT,
+        _any_of("non not free ignored? bckg background normal pre post inter"),
         _any_of("open closed foc gen ia nm spreads? mark positive"),
     ]
 )

@@ -12,6 +12,7 @@ from ictalink_train.data.labels.parsing.times import parse_seconds
 
 SEIZEIT_SUFFIX = "_a1.tsv"
 SEIZEIT_NAME = re.compile(r".*_a\d\.tsv")
+_NO_ROW = re.compile(r"(?i)#(?![A-Z/0]+[!?]|N/A)|start|onset")  # #REF! is no comment.
 
 
 def read_seizeit(path: Path, labels: tuple[str, ...] = ()) -> Events:
@@ -21,7 +22,7 @@ def read_seizeit(path: Path, labels: tuple[str, ...] = ()) -> Events:
         delimiter = next((mark for mark in "\t;," if mark in line), r"\s+")
         cells = [cell.strip(' "') for cell in re.split(delimiter, line.strip(" "))]
         start, end, text = [*cells, "", ""][:3]
-        if not any(cells) or start.startswith("#") or start.lower().startswith(("start", "onset")):
+        if not any(cells) or _NO_ROW.match(start):
             continue
         with at_line(path, number):
             start_s = end_s = parse_seconds(start)

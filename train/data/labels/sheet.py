@@ -124,7 +124,7 @@ class Sheet:
             row = defaultdict(str, {role: cells[at] for role, at in self._columns.items()})
             with at_line(self._origin, line):
                 path = self._recording(row, line)
-            if path is None:
+            if path is None or self.events[path].problem:
                 continue
             self.patients |= {path: row["patient"]} if row["patient"] else {}
             with self.events[path].at_line(self._origin, line):

@@ -148,6 +148,7 @@ def test_seizeit1s_labels_are_read_and_a_seizure_without_an_end_is_not_guessed(t
     files |= {"r3_a1.tsv": "20\tNone\tFA\tHem:L\n", "r1_a2.tsv": "5\t9\tFA\n"}
     assert seizures(write(tmp_path, files)) == {"r1": [[20, 44], [90, 99]], "r2": [], "r3": None}
     assert "r1_a2.tsv is not read" in caplog.text
+    assert "line 1" in records(write(tmp_path, {"r2_a1.tsv": "#REF!\t44\tFIA\n"}))["r2"]["problem"]
 
 
 def test_helsinkis_seizures_are_those_on_which_the_experts_agree(tmp_path):

@@ -11,7 +11,8 @@ WORDS = {
     "SZ1|tonic-clonic seizure|ictal|GTCS|absence|fnsz|Seizure, fell out of bed|Seizure #3|"
     "seizure with muscle artifact|non-convulsive seizure|focal onset seizure|Comment/Seizure|"
     "Seizure (left temporal)|Patient has a seizure|Seizure@@F7|seizure during sleep|"
-    "SZ EVENT # (EEG SZ)|Seizure, no movement|Focal impaired awareness seizure|FBTCS",
+    "SZ EVENT # (EEG SZ)|Seizure, no movement|Focal impaired awareness seizure|FBTCS|"
+    "Seizure left arm jerking|Seizure type: FIAS",
     Meaning.START: "sz onset|Seizure start|SzStart|eeg sz start|onset|EEG onset|onset of seizure|"
     "Seizure 2 onset|seizure_onset|Ictal onset T7|clinical onset|Seizure: begins|start seizure",
     Meaning.END: "sz offset|Seizure end|SeizureEnd|eeg sz end|offset|end of seizure|Sz off|"
@@ -26,7 +27,7 @@ WORDS = {
     "artifact mimicking seizure|nonepileptic event",
     Meaning.CONTEXT: "eyes open|Recording starts|sleep onset|postictal|post-seizure slowing|impd|"
     "Seizure medication given|seizure precautions|Photic 10 Hz|Sleep stage N2|spike|preictal|"
-    "Stimulus/S  1|anti-seizure drug",
+    "Stimulus/S  1|anti-seizure drug|interictal spike",
     Meaning.UNCLEAR: "seizure?|possible seizure|Seizure button|seizure-like activity|Anfall|spell|"
     "r/o seizure|seizure vs artifact|PNES?|BAD_seizure|Seizure onset?|Seizure detection|siezure|"
     "no clinical seizure|Seizure artifact|event|aura|SZ EVENT # (PB SZ)|crise|seizure threshold|"

@@ -149,6 +149,7 @@ STAMPS = {
     "overflowing microseconds": lambda s: (round(s * 1e6) - 10**6) % 2**32,
     "unix nanoseconds": lambda s: 1_650_000_000 * 10**9 + round(s * 1e9),
     "iso": lambda s: clock(s).isoformat(timespec="milliseconds") + "Z",
+    "summer time": lambda s: f"{clock(s + 3600 * (s > 3)).isoformat()}+0{1 + (s > 3)}:00",
     "date": lambda s: f"{clock(s):%d/%m/%Y %T.%f}",
     "time of day": lambda s: f"{clock(s):%I:%M:%S.%f %p}",
 }

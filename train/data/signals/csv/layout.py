@@ -147,7 +147,8 @@ def _columns(
         preamble, row[: _length(row)], len(inputs.inputs) if inputs else None
     ):
         names, units = known, []
-    if _filled(names) >= least and _length(row) <= len(names) <= len(row) + 1:
+    is_title = _filled(names) == 1 and _length(row) > 2
+    if _filled(names) >= least and _length(row) <= len(names) <= len(row) + 1 and not is_title:
         return classify(names, units, samples), len(names)
     if inputs and _length(row) == len(inputs.inputs) >= least:
         clocks = (Column(at, "time", CLOCK) for at, cell in enumerate(row) if is_clock(cell))

@@ -1,8 +1,11 @@
 """Parse rows in which nothing is odd, fast. Each function raises ValueError for any others."""
 
+import functools
 import io
 import re
+import warnings
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from importlib.util import find_spec
 from itertools import repeat
 
@@ -88,12 +91,24 @@ def _by_numpy(layout: Layout, text: str, columns: Sequence[Column]) -> Values:
 
 def clock_s(cells: Sequence[str]) -> Values:
     """Seconds since 1970 of ISO dates, and else since midnight."""
-    if iso := _ISO.fullmatch(cells[0]):
-        zone = len(iso[1])
-        times = np.array([cell[:-zone] for cell in cells] if zone else cells, "datetime64[us]")
-        if not np.isnat(times).any():
-            return times.astype(np.int64) / 1e6
-    return np.array([_time_of_day_s(cell) for cell in cells])
+    if (iso := _ISO.fullmatch(cells[0])) is None:
+        return np.array([_time_of_day_s(cell) for cell in cells])
+    zone = len(iso[1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # numpy only warns of a stray sign after the time.
+        try:
+            times = np.array([cell[:-zone] for cell in cells] if zone else cells, "datetime64[us]")
+        except Warning as error:
+            raise ValueError("that is not a time") from error
+    if np.isnat(times).any():
+        raise ValueError("a time is missing")
+    # The zone changes when summer time begins, and that is no gap.
+    return times.astype(np.int64) / 1e6 - ([_zone_s(cell[-zone:]) for cell in cells] if zone else 0)
+
+
+@functools.lru_cache(maxsize=4)
+def _zone_s(zone: str) -> float:
+    return (datetime.strptime(zone, "%z").utcoffset() or timedelta()).total_seconds()
 
 
 def _time_of_day_s(cell: str) -> float:

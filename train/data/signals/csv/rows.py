@@ -16,6 +16,7 @@ from ictalink_train.data.signals.csv.parsed import ParsedCopy
 from ictalink_train.data.signals.csv.plain import Values, clock_s, parse_plain
 
 _CHUNK_CHARACTERS = 2**21
+_PADDING = str.maketrans("", "", ' "')
 _TOO_LONG = f"it has a line of over {MAX_LINE:,} characters"
 
 
@@ -97,7 +98,7 @@ def _holds_samples(layout: Layout, line: str) -> bool:
     """Some recorders give an event, such as a blink, a row of its own."""
     if is_blank(line):
         return False
-    if len(layout.columns.channels) > 1 and 2 * layout.delimiter not in line:
+    if len(layout.columns.channels) > 1 and 2 * layout.delimiter not in line.translate(_PADDING):
         return True
     cells = split(line, layout.delimiter)
     if any(cell for column in layout.columns.channels for cell in cells[column.at : column.at + 1]):
