@@ -135,7 +135,10 @@ def evaluate(
         channels=choice.channels(channel_names(channels)),
         folds=folds,
     )
-    others = [Dataset.find(Path(path).absolute(), rate, map) for path in several(background)]
+    others = [
+        Dataset.find(Path(path).absolute(), rate, map, seizure_label)
+        for path in several(background)
+    ]
     calm = {c: open_background(others, c) for c in {fold.split.channels for fold in plan.folds}}
     for number, fold in enumerate(plan.folds):
         plan.folds[number] = replace(

@@ -107,7 +107,7 @@ def train(
     start_path = as_path(from_checkpoint)
     if start_path is not None and starter is not None:
         raise InputError("--from and --starter each name a checkpoint to begin from.\nKeep one.")
-    others = [Dataset.find(Path(path), rate, map) for path in several(background)]
+    others = [Dataset.find(Path(path), rate, map, seizure_label) for path in several(background)]
     inputs = [file for each in (dataset, *others) for file in each.files]
     require_writable(
         Path(out),
@@ -143,7 +143,7 @@ def train(
             checkpoint, comparison = fine_tune(start, split, choice.settings, **job)
     if seen := seen_by_starter(checkpoint.spec.starter_people, [*split.train, *split.test]):
         log.warning("%s", starter_note(seen))
-    write_files({Path(out): replace(checkpoint, data_rate_hz=rate).pack()})
+    write_files({Path(out): replace(checkpoint, reading=dataset.options).pack()})
     log.info("Checkpoint: %s", out)
     return comparison
 
@@ -274,7 +274,7 @@ def _test_recordings(checkpoint: "Checkpoint") -> "list[Recording]":
         return []
     channels = checkpoint.spec.front_end.channels
     try:
-        dataset = Dataset.find(Path(checkpoint.data_path), checkpoint.data_rate_hz)
+        dataset = Dataset.read(Path(checkpoint.data_path), checkpoint.reading)
         if (patient := checkpoint.spec.training.patient) in dataset.patients:
             dataset = dataset.of_patient(patient)
         found = dataset.named(checkpoint.test_records)

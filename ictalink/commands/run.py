@@ -84,7 +84,7 @@ def run(
     bench = Bench(engine=choose_engine(engine), conditions=Conditions(speed=float(speed)))
     bundle_path, checkpoint_path = Path(out, "model.ictal"), Path(out, "model.ckpt")
     require_writable(bundle_path, checkpoint_path, *(Path(out, name) for name in REPORT_FILES))
-    others = [Dataset.find(Path(path), rate, map) for path in several(background)]
+    others = [Dataset.find(Path(path), rate, map, seizure_label) for path in several(background)]
     dataset = Dataset.find(
         Path(data)
         if data is not None
@@ -123,7 +123,10 @@ def run(
     bundle = make_bundle(checkpoint, device, max_loss)
     comparison = compare_scores(checkpoint, bundle, split.test, max_loss)
     file = BundleFile.parse(bundle.pack(), str(bundle_path))
-    files = {bundle_path: file.data, checkpoint_path: replace(checkpoint, data_rate_hz=rate).pack()}
+    files = {
+        bundle_path: file.data,
+        checkpoint_path: replace(checkpoint, reading=dataset.options).pack(),
+    }
     selection = Selection(file, split.test, trained_on(split.test, bundle.spec))
     outcome = bench.replay([selection])
     outcome.report["quantization"] = comparison

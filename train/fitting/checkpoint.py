@@ -1,6 +1,6 @@
 """The checkpoint: a trained float network, with the examples that quantization needs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,8 @@ from torch import nn
 from edge_runtime.bundle.detector_spec import DetectorManifest, DetectorSpec
 from edge_runtime.system.archive import ArchiveFormat, pack_array, unpack_array
 from edge_runtime.system.formats import Format, optional
+from edge_runtime.wearing.acquisition.input_map import InputMap
+from ictalink_train.data.records import ReadOptions
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.starter.generator import ExampleGenerator
 from ictalink_train.models import STARTER, find_model
@@ -24,6 +26,8 @@ class _TestRecords:
     data_path: str
     records: tuple[str, ...]
     rate_hz: float | None = None
+    map: InputMap | None = optional(None)  # noqa: RUF009
+    seizure_labels: tuple[str, ...] = optional(())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +57,7 @@ class Checkpoint:
     validation: Scores | None
     data_path: str
     test_records: tuple[str, ...]
-    data_rate_hz: float | None = None
+    reading: ReadOptions = field(default_factory=ReadOptions)
     generator: ExampleGenerator | None = None
     """A starter stores this in place of examples, which are then drawn from it."""
 
@@ -65,7 +69,7 @@ class Checkpoint:
         return Model(transform, lambda shape: self.network, recipe_for(transform))
 
     def pack(self) -> bytes:
-        test = _TestRecords(self.data_path, self.test_records, self.data_rate_hz)
+        test = _TestRecords(self.data_path, self.test_records, *vars(self.reading).values())
         layers = self.network.nodes if isinstance(self.network, Graph) else ()
         manifest = self.spec.extended(
             _Manifest, validation=self.validation, test=test, layers=layers
@@ -81,7 +85,7 @@ class Checkpoint:
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":
         with CHECKPOINT.unpack(CHECKPOINT.read(path), str(path)) as (manifest, members):
-            spec = DetectorSpec.unpack(manifest, members)
+            spec, test = DetectorSpec.unpack(manifest, members), manifest.test
             network = _untrained(manifest)
             weights = {n: unpack_array(members[f"weights/{n}.npy"]) for n in network.state_dict()}
             if not all(np.isfinite(array).all() for array in weights.values()):
@@ -89,7 +93,7 @@ class Checkpoint:
             network.load_state_dict({name: torch.from_numpy(w) for name, w in weights.items()})
             generator = None
             if spec.model == STARTER and "examples/labels.npy" not in members:
-                names = (f"generator/{field.name}.npy" for field in fields(ExampleGenerator))
+                names = (f"generator/{part.name}.npy" for part in fields(ExampleGenerator))
                 generator = ExampleGenerator(*(unpack_array(members[name]) for name in names))
                 examples = generator.draw(spec.scaling)
             else:
@@ -100,9 +104,9 @@ class Checkpoint:
                 network=network.eval(),
                 examples=examples,
                 validation=manifest.validation,
-                data_path=manifest.test.data_path,
-                test_records=manifest.test.records,
-                data_rate_hz=manifest.test.rate_hz,
+                data_path=test.data_path,
+                test_records=test.records,
+                reading=ReadOptions(test.rate_hz, test.map, test.seizure_labels),
                 generator=generator,
             )
 
