@@ -54,8 +54,10 @@ def assemble(
     """A repeat only tests its device, so it counts in that device's figures and no others."""
     date, counted = now(), [(job, replay) for job, replay in results if not job.repeat]
     replays, patients = dict[str, list[RecordReplay]](), dict[str, Figures]()
-    for name, selection in {job.recording.patient: job.selection for job, _ in counted}.items():
+    # The one selection of a cohort model's `run` holds the records of several patients.
+    for selection in {id(job.selection): job.selection for job, _ in counted}.values():
         own = [(job, replay) for job, replay in counted if job.selection is selection]
+        name = own[0][0].recording.patient
         replays[name] = [replay for _, replay in own]
         patients[name] = {
             "format": str(REPORT_FORMAT),

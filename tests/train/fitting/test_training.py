@@ -58,6 +58,16 @@ def test_each_model_runs_on_few_channels_at_another_rate(tmp_path, model, channe
 
 
 @pytest.mark.slow
+def test_a_cohort_model_is_run_on_the_test_records_of_several_patients(tmp_path):
+    for name in "ab":
+        write_patient(tmp_path / "data" / name, {f"{name}_1": (10, 30), f"{name}_2": (10, 30)})
+    options = {"patient": "all", "records": "a_1", "test_records": "a_2,b_2", "steps": 50}
+    report = ictalink.run(tmp_path / "data", out=tmp_path / "out", **options)
+    assert [record["name"] for record in report["records"]] == ["a_2", "b_2"]
+    assert report["events"]["detected"] == 2
+
+
+@pytest.mark.slow
 def test_one_seizure_record_trains_with_a_warning_and_claims_no_validation(tmp_path, caplog):
     ictalink.train(write_patient(tmp_path / "p", {"p_1": (10, 30)}), out=tmp_path / "m.ckpt")
     assert "no record can be held out" in caplog.text
