@@ -62,7 +62,8 @@ def require_alive(bundle: Bundle, outputs: list[int]) -> None:
         return
     raise CheckError(
         f"the int8 output {fault} on the training windows. No bundle was written.\n"
-        "Check that the signals are not flat and that the labels are right, then train again."
+        "Check that the signals are not flat and that the labels are right, then train again, "
+        "perhaps with more --steps."
     )
 
 

@@ -5,7 +5,7 @@ from typing import Literal, TypedDict
 OURS, OURS_COMPRESSED, FLOOR = "ictalink", "ictalink_compressed", "engine_floor"
 TORCH, STATIC = "torch_scipy", "onnxruntime_static"
 
-_LINE = "{:<9}{:<21}{:<16}{:>9}{:>9}{:>9}{:>8}{:>9}"
+_LINE = "{:<{width}}{:<21}{:<16}{:>9}{:>9}{:>9}{:>8}{:>9}"
 _WORN_LINE = "{:<19}{:>13}{:>12}{:>14}{:>8}"
 
 
@@ -79,7 +79,8 @@ def console_text(result: Benchmark) -> str:
     rows = result["rows"]
     floors = {row["model"]: row["window_us_p50"] for row in rows if row["pipeline"] == FLOOR}
     heads = "model", "pipeline", "engine", "p50 µs", "p99 µs", "× floor", "MB", "start s"
-    lines = [_LINE.format(*heads)]
+    width = max([8, *(len(row["model"]) for row in rows)]) + 1
+    lines = [_LINE.format(*heads, width=width)]
     for row in rows:
         floor = floors.get(row["model"])
         lines.append(
@@ -88,6 +89,7 @@ def console_text(result: Benchmark) -> str:
                 *(row["window_us_p50"], row["window_us_p99"]),
                 f"{row['window_us_p50'] / floor:.2f}" if floor else "-",
                 *(row["rss_mb"] or "-", f"{row['startup_s']:.2f}"),
+                width=width,
             )
         )
     skips = (f"Skipped {s['pipeline']} on {s['engine']}: {s['reason']}." for s in result["skipped"])

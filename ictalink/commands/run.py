@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from firmware_bridge.errors import InputError
+from firmware_bridge.errors import CheckError, InputError
 from hil_tests.schema import ReplayReport
 from ictalink.commands import options
 from ictalink.commands.model import feature_folder, model_choice
@@ -120,13 +120,15 @@ def run(
             starter=as_path(starter),
         )
     split = split.testing_on(checkpoint.spec.front_end.channels)
-    bundle = make_bundle(checkpoint, device, max_loss)
-    comparison = compare_scores(checkpoint, bundle, split.test, max_loss)
+    trained = replace(checkpoint, reading=dataset.options).pack()
+    try:
+        bundle = make_bundle(checkpoint, device, max_loss)
+        comparison = compare_scores(checkpoint, bundle, split.test, max_loss)
+    except CheckError as error:  # Not as model.ckpt, which may belong to an earlier model.ictal.
+        write_files({(kept := Path(out, "unquantized.ckpt")): trained})
+        raise CheckError(f"{error}\nThe trained network is kept in {kept}.") from error
     file = BundleFile.parse(bundle.pack(), str(bundle_path))
-    files = {
-        bundle_path: file.data,
-        checkpoint_path: replace(checkpoint, reading=dataset.options).pack(),
-    }
+    files = {bundle_path: file.data, checkpoint_path: trained}
     selection = Selection(file, split.test, trained_on(split.test, bundle.spec))
     outcome = bench.replay([selection])
     outcome.report["quantization"] = comparison

@@ -68,6 +68,16 @@ def test_a_cohort_model_is_run_on_the_test_records_of_several_patients(tmp_path)
 
 
 @pytest.mark.slow
+def test_a_run_whose_bundle_fails_its_checks_keeps_the_trained_network(tmp_path):
+    folder = write_patient(tmp_path / "p", RECORDS)
+    write_edf(folder / "p_1.edf", {"C3-P3": np.zeros(40 * 256)})
+    with pytest.raises(ictalink.CheckError, match=r"kept in .*unquantized.ckpt"):
+        ictalink.run(folder, records="p_1", test_records="p_4", steps=5, out=tmp_path / "out")
+    assert Checkpoint.read(tmp_path / "out/unquantized.ckpt").test_records == ("p_4",)
+    assert not (tmp_path / "out/model.ictal").exists()
+
+
+@pytest.mark.slow
 def test_one_seizure_record_trains_with_a_warning_and_claims_no_validation(tmp_path, caplog):
     ictalink.train(write_patient(tmp_path / "p", {"p_1": (10, 30)}), out=tmp_path / "m.ckpt")
     assert "no record can be held out" in caplog.text
