@@ -66,7 +66,16 @@ def _alpha(rng: Generator) -> Signal:
     return np.asarray(mixing @ sources / sources.std() * log_uniform(rng, 1, 3))
 
 
-_KINDS = _loose_electrode, _flutter, _eye_movements, _clench, _movement, _alpha
+def _slowing(rng: Generator) -> Signal:
+    """No artefact either: large, slow and without a rhythm, as in a drowsy child."""
+    instants, corner_hz = _instants(rng, 8, 30), log_uniform(rng, 2, 12)
+    white = np.fft.rfft(rng.standard_normal((len(_ELECTRODES), instants)))
+    hz = np.fft.rfftfreq(instants, 1 / RATE_HZ)
+    channels = _ELECTRODES.T @ np.fft.irfft(white / np.hypot(hz, corner_hz), instants)
+    return np.asarray(channels / channels.std() * log_uniform(rng, 1.5, 4))
+
+
+_KINDS = _loose_electrode, _flutter, _eye_movements, _clench, _movement, _alpha, _slowing
 
 
 def _instants(rng: Generator, shortest_s: float, longest_s: float) -> int:

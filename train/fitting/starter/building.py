@@ -40,7 +40,7 @@ CHANNELS = PRESETS["temporal"]
 _FRONT_END = STARTER_MODEL.front_end(CHANNELS)
 
 _FOLDS = 4
-_VARIANTS = {True: 6, False: 3}  # By whether the excerpt has a seizure.
+_VARIANTS = {True: 8, False: 3}  # By whether the excerpt has a seizure.
 _BATCH = {Kind.SEIZURE: 96, Kind.BEFORE: 96, Kind.ORDINARY: 64}
 _STEPS, _LEARNING_RATE, _WEIGHT_DECAY = 500, 5e-3, 0.5
 _AUGMENT = RhythmAugmentation(gain=0.9, noise=0.4)

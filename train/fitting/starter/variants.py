@@ -82,8 +82,7 @@ def variant(
         add_artefacts(rng, signal, _size_uv(excerpt.background), 30 if excerpt.has_seizure else 20)
     ordinary = [other for other in others if Kind.ORDINARY in other.kinds]
     if ordinary and rng.random() < (0.75 if excerpt.has_seizure else 0.4):
-        added = _stretch_of(rng, ordinary[rng.integers(len(ordinary))].signal, signal.shape[1])
-        signal += added * (log_uniform(rng, 0.15, 1) * _size_uv(signal) / _size_uv(added))
+        _mix_in(rng, signal, ordinary[int(rng.integers(len(ordinary)))].signal)
     if rng.random() < 0.05:
         signal[rng.integers(len(signal))] = 0
     # A stream may start at any moment, so a short past must not pass for a sign of calm.
@@ -127,6 +126,13 @@ def _splice(rng: Generator, signal: Signal, others: Sequence[Excerpt]) -> None:
         part = _stretch_of(rng, background, instants)
         gain = log_uniform(rng, 0.5, 2.5) * size_uv / _size_uv(part)
         signal[:, start : start + instants] = (part - part.mean(axis=1, keepdims=True)) * gain
+
+
+def _mix_in(rng: Generator, signal: Signal, other: Signal) -> None:
+    """Half the time from the other's start, where its electrodes have yet to settle."""
+    instants = signal.shape[1]
+    added = _stretch_of(rng, other[:, :instants] if rng.random() < 0.5 else other, instants)
+    signal += added * (log_uniform(rng, 0.15, 1) * _size_uv(signal) / _size_uv(other))
 
 
 def _stretch_of(rng: Generator, signal: Signal, instants: int) -> Signal:
