@@ -139,7 +139,7 @@ def _module(where: str, folder: Path) -> ModuleType:
         require_file(path := folder / where)
         return _file_module(path, path.read_bytes())
     with _errors_of(f"importing {where}", "Install it, or name its file."), _on_path(folder):
-        return importlib.import_module(where, folder)
+        return importlib.import_module(where)
 
 
 @cache
