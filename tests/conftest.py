@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
@@ -17,6 +18,8 @@ from tests.rig import ROOT, Cable, device_process, ictalink, without_child
 
 LAST_RELEASE = "e349532"
 SLOW_FIXTURES = {"browser", "firefox", "job", "released"}
+# These go first, so that no worker is left with one of them when the others are done.
+LONGEST_FILES = {"test_real_eeg.py", "test_manual.py", "test_evaluate.py", "test_kit.py"}
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -24,6 +27,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST_FILES)
     for item in items:
         if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
@@ -43,17 +47,20 @@ def real_data():
 
 @pytest.fixture(scope="session")
 def job(tmp_path_factory):
-    """One `ictalink run` on twelve simulated minutes. Tests must not change its files."""
-    folder = tmp_path_factory.mktemp("job")
-    data, out = folder / "data", folder / "out"
-    ictalink("data", "simulate", "--hours", 0.2, "--seed", 1, "--out", data)
-    result = ictalink("run", data, "--out", out)
+    """One `ictalink run` on twelve simulated minutes, for all workers. Never change its files."""
+    own = tmp_path_factory.getbasetemp()
+    folder = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "job"
+    data, out, stdout = folder / "data", folder / "out", folder / "stdout"
+    with FileLock(folder.with_suffix(".lock")):
+        if not stdout.exists():
+            ictalink("data", "simulate", "--hours", 0.2, "--seed", 1, "--out", data)
+            stdout.write_text(ictalink("run", data, "--out", out).stdout)
     report = json.loads((out / "report.json").read_text())
     record = report["data"]["test_records"][-1]
     return SimpleNamespace(
         data=data,
         out=out,
-        stdout=result.stdout,
+        stdout=stdout.read_text(),
         report=report,
         bundle=out / "model.ictal",
         file=BundleFile.read(out / "model.ictal"),

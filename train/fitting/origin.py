@@ -16,7 +16,11 @@ _LIBRARIES = {
 
 def made_with(command: str, options: Mapping[str, str | float]) -> tuple[Step, ...]:
     versions = {name: version(name) for name in ("ictalink", *_LIBRARIES[command])}
-    return (Step(command, versions, dict(options)),)
+    # 1 and 1.0 are one option, and must give one bundle.
+    plain = {
+        n: int(x) if isinstance(x, float) and x.is_integer() else x for n, x in options.items()
+    }
+    return (Step(command, versions, plain),)
 
 
 def trained_with(recipe: Recipe, examples: int, **more: str | float | None) -> tuple[Step, ...]:

@@ -320,6 +320,7 @@ def test_the_watchdog_is_fed_while_the_device_waits_for_its_port(state, cable, t
         systemd.bind(f"\0ictalink-test-{os.getpid()}")
         systemd.settimeout(30)
         environment = {**os.environ, "NOTIFY_SOCKET": f"@ictalink-test-{os.getpid()}"}
+        del environment["PYTHONPATH"]  # The self-test's child, for which it asks time, is wanted.
         options = "--link", tmp_path / "later", "--wait-for-port"
         with device_process("pty", state, *options, env=environment):
             heard = [systemd.recv(99).decode().partition("=")[0] for _ in range(4)]

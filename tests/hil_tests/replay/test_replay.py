@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from edge_runtime.system.locks import LOCK
 from hil_tests.gates.verdict import verdict
 from ictalink import replay as replay_api
 from tests.rig import COMMAND, connected, ictalink, saved, variant, write_patient
@@ -160,7 +161,8 @@ def test_a_stopped_replay_leaves_no_device_and_no_output(job, tmp_path, ending):
     while alive(device_pid) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert not alive(device_pid)
-    assert host.returncode != 0 and not (tmp_path / "out").exists()
+    left = ["out", LOCK] if ending == signal.SIGKILL else []  # It tells the next run to tidy up.
+    assert host.returncode != 0 and [path.name for path in tmp_path.rglob("*")] == left
 
 
 def test_a_flash_during_a_real_time_replay_loses_no_sample_and_no_window(job, tmp_path):

@@ -25,7 +25,8 @@ def split_of(folder, **options):
 
 def make_bundle(folder, out, **options):
     ictalink.train(folder, out=out / "m.ckpt", test_records=["p_4"], **options)
-    ictalink.quantize(out / "m.ckpt", out=out / "m.ictal")
+    # On a test record of noise the network is unsure, and rounding tips some of its few windows.
+    ictalink.quantize(out / "m.ckpt", out=out / "m.ictal", max_loss=0.5)
     return (out / "m.ictal").read_bytes()
 
 
