@@ -9,7 +9,7 @@ import math
 from torch import nn
 
 from edge_runtime.features.spectra import Fft
-from ictalink_train.models.contract import Model, Recipe, Shape, conv_block
+from ictalink_train.models.contract import Model, Recipe, Shape, Style, conv_block
 
 
 def build(shape: Shape, classes: int = 1) -> nn.Sequential:
@@ -21,6 +21,12 @@ MODEL = Model(
     transform=Fft(max_hz=32, floor_uv=3.0),
     build=build,
     recipe=Recipe(
-        learning_rate=3e-3, epochs=8, min_steps=600, max_steps=4000, qat_steps=300, threads=1
+        learning_rate=3e-3,
+        epochs=8,
+        min_steps=600,
+        max_steps=4000,
+        qat_steps=300,
+        threads=1,
+        style=Style(weight_decay=1),
     ),
 )

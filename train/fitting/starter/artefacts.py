@@ -14,15 +14,20 @@ _ELECTRODES = np.kron(np.eye(2), [[1, 0], [-1, 1], [0, -1]])
 _CHANNELS = _ELECTRODES.shape[1]
 # The frontal electrodes sit on the thinnest part of a headset's arm, and come loose the most.
 _LOOSENING = 0.3, 0.1, 0.1, 0.3, 0.1, 0.1
+_BOUT_SHARE = 0.25
 
 
 def add_artefacts(rng: Generator, signal: Signal, size_uv: float, every_s: float) -> None:
-    """In place."""
+    """In place. Someone who fidgets makes several in a row, which last as long as a seizure."""
     instants = signal.shape[1]
     for start in rng.integers(instants, size=rng.poisson(instants / RATE_HZ / every_s)):
-        event = _KINDS[rng.integers(len(_KINDS))](rng)
-        event = event * tukey(event.shape[1], 0.2) * size_uv
-        signal[:, start : start + event.shape[1]] += event[:, : instants - start]
+        if rng.random() < _BOUT_SHARE:
+            kinds = [_BRIEF[n] for n in rng.integers(len(_BRIEF), size=rng.integers(2, 6))]
+        else:
+            kinds = [_KINDS[rng.integers(len(_KINDS))]]
+        events = [kind(rng) for kind in kinds]
+        bout = np.hstack([event * tukey(event.shape[1], 0.2) for event in events]) * size_uv
+        signal[:, start : start + bout.shape[1]] += bout[:, : instants - start]
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -75,7 +80,8 @@ def _slowing(rng: Generator) -> Signal:
     return np.asarray(channels / channels.std() * log_uniform(rng, 1.5, 4))
 
 
-_KINDS = _loose_electrode, _flutter, _eye_movements, _clench, _movement, _alpha, _slowing
+_BRIEF = _flutter, _clench, _movement
+_KINDS = *_BRIEF, _loose_electrode, _eye_movements, _alpha, _slowing
 
 
 def _instants(rng: Generator, shortest_s: float, longest_s: float) -> int:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -41,15 +41,15 @@ _FRONT_END = STARTER_MODEL.front_end(CHANNELS)
 
 _FOLDS = 4
 _VARIANTS = {True: 8, False: 3}  # By whether the excerpt has a seizure.
-_BATCH = {Kind.SEIZURE: 96, Kind.BEFORE: 96, Kind.ORDINARY: 64}
-_STEPS, _LEARNING_RATE, _WEIGHT_DECAY = 500, 5e-3, 0.5
+_BATCH = {Kind.SEIZURE: 96, Kind.BEFORE: 128, Kind.ORDINARY: 48}
+_STEPS, _LEARNING_RATE, _WEIGHT_DECAY = 500, 5e-3, 1.0
 _AUGMENT = RhythmAugmentation(gain=0.9, noise=0.4)
 # Children's EEG is several times larger than the seizure-free adults', which must not give it away.
 _LOUDER = 1.5
 # A labelled seizure does not always reach these channels. Such seconds cannot be learnt.
 _UNSEEN_SHARE = 0.1
 
-_VOTES, _SPAN, _HOLD_S = 5, 6, 5
+_RULE = AlarmRule(threshold=0.5, votes=2, span=2, hold_s=5, smoothing_s=5)
 _FALSE_ALARMS_PER_DAY, _EARLY_SHARE = 5, 0.1
 _THRESHOLDS = np.arange(50, 100) / 100
 _SUMMARISED = {Kind.SEIZURE: 4000, Kind.ORDINARY: 12000}
@@ -201,12 +201,12 @@ def _scaling(features: NDArray[np.float16]) -> Scaling:
 def _lowest_safe_rule(predictions: Sequence[Prediction]) -> AlarmRule:
     """Few false alarms alone could be won by telling equipment apart. Few early ones cannot."""
     for threshold in _THRESHOLDS.tolist():
-        rule = AlarmRule(threshold, _VOTES, _SPAN, _HOLD_S)
+        rule = replace(_RULE, threshold=threshold)
         calm, others = (
             event_scores([p.score(rule) for p in predictions if bool(p.recording.seizures) == has])
             for has in (False, True)
         )
-        quiet = calm["false_alarms"] <= _FALSE_ALARMS_PER_DAY * calm["hours"] / 24
+        quiet = calm["false_alarms"] <= max(_FALSE_ALARMS_PER_DAY * calm["hours"] / 24, 1)
         if quiet and others["early_alarms"] <= _EARLY_SHARE * others["seizures"]:
             return rule
     log.warning("no threshold keeps false and early alarms down on held-out people. Add people.")
