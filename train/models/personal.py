@@ -53,9 +53,10 @@ MODEL = Model(
         threads=1,
         style=Style(
             batch_size=128,
+            seizure_share=0.4,
             weight_decay=0.3,
             label_smoothing=0,
-            augment=RhythmAugmentation(gain=0.3, noise=0.5),
+            augment=RhythmAugmentation(gain=0.2, noise=0.25),
         ),
         mining_from_s=4 * 3600,
         # A lower one would let ordinary EEG back in, which the patient's own minutes cannot show.

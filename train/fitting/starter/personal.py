@@ -58,8 +58,7 @@ def starting_point(starter: Checkpoint, front_end: FrontEndSpec, seed: int) -> F
     network.get_submodule("0").load_state_dict(starter.network.get_submodule("0").state_dict())
     scaling = Scaling(*(np.repeat(part[:1], channels, axis=0) for part in (old.mean, old.spread)))
     ordinary = starter.examples.take(~starter.examples.labels)
-    # Twice, so that it takes two thirds of the negatives in a batch.
-    return Fitted(network, scaling, (on_channels(_widened(ordinary), channels),) * 2)
+    return Fitted(network, scaling, (on_channels(_widened(ordinary), channels),))
 
 
 def _widened(examples: Examples) -> Examples:
