@@ -1,5 +1,6 @@
 """Fit a finished detector's alarm rule to new recordings, which may hold few seizures or none."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,10 @@ from ictalink_train.scoring.prediction import Prediction
 _MORE_THRESHOLDS = (0.995, 0.999)
 # A higher threshold can lose a seizure altogether, where more votes mostly delay its alarm.
 _SECONDS_PER_LOGIT = 4
+# Far enough down, any seizure is found, by an alarm that ordinary EEG would raise all day.
+_UNPROVEN_LOGITS = 1
+
+log = logging.getLogger("ictalink")
 
 
 def tune_rule(
@@ -34,6 +39,11 @@ def tune_rule(
     if "votes" in fixed or "span" in fixed:
         kept |= {"votes": start.votes, "span": start.span}
     rules = dict.fromkeys([start, *(replace(rule, **kept) for rule in grid)])
+
+    def shown(outcome: Outcome) -> bool:
+        upper = upper_rate([outcome.false_alarms], [judge.background_hours])
+        return upper is not None and upper <= false_alarms_per_day
+
     if not judge.seizures:
         stricter = [rule for rule in rules if not _is_looser(rule, start)]
         outcomes = [replace(judge(rule), cost=_distance(rule, start)) for rule in stricter]
@@ -42,9 +52,14 @@ def tune_rule(
         outcomes = [
             replace(o, cost=o.cost + _distance(o.rule, start) / (1 + judge.seizures))
             for o in outcomes
-            if _is_supported(o, outcomes[0], judge.background_hours, false_alarms_per_day)
+            if shown(o) or _is_safe_unproven(o, outcomes[0])
         ]
     judge.warn(best := judge.best(outcomes), outcomes)
+    if _is_looser(best.rule, start) and not shown(best):
+        log.warning(
+            "the rule was loosened to find more seizures, and the background is too short to show "
+            "what that costs in false alarms. Tune again with days of the wearer's ordinary EEG."
+        )
     return best.rule
 
 
@@ -58,11 +73,12 @@ def _is_looser(rule: AlarmRule, start: AlarmRule) -> bool:
     return fewer_votes or rule.threshold < start.threshold or rule.smoothing_s < start.smoothing_s
 
 
-def _is_supported(outcome: Outcome, before: Outcome, hours: float, target: float) -> bool:
-    """A few quiet minutes must not loosen a rule, unless that finds another seizure."""
-    upper = upper_rate([outcome.false_alarms], [hours])
-    shown = upper is not None and upper <= target
-    return shown or outcome.detected > before.detected or not _is_looser(outcome.rule, before.rule)
+def _is_safe_unproven(outcome: Outcome, before: Outcome) -> bool:
+    """A few quiet minutes must not loosen a rule, unless a little of that finds another seizure."""
+    near = logit(before.rule.threshold) - logit(outcome.rule.threshold) <= _UNPROVEN_LOGITS
+    return not _is_looser(outcome.rule, before.rule) or (
+        near and outcome.detected > before.detected
+    )
 
 
 def _distance(rule: AlarmRule, start: AlarmRule) -> float:

@@ -103,6 +103,15 @@ def test_the_starter_can_be_tuned_and_its_own_people_are_no_evidence(tune, tmp_p
         assert tune("starter", data)[1].spec.false_alarms.caveat == caveat
 
 
+def test_faint_seizures_without_background_loosen_a_rule_little_and_with_a_warning(
+    real_data, tune, caplog
+):
+    result, bundle = tune("starter", real_data / "chbmit-seizures/chb16")
+    assert result["after"]["events"]["detected"] > result["before"]["events"]["detected"]
+    assert 0.5 < bundle.spec.rule.threshold < result["before"]["alarm_rule"]["threshold"]
+    assert "the rule was loosened" in caplog.text
+
+
 def test_a_dead_signal_is_no_evidence(wearer, tune, tmp_path):
     path = wearer.write(tmp_path / "data", "1", 100)
     rig.write_edf(path, dict.fromkeys(wearer.channels, np.zeros(25600)))
