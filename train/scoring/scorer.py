@@ -57,8 +57,11 @@ class RecordScore:
         )
 
 
-def score_recording(recording: Recording, alarms: Sequence[Span]) -> RecordScore:
-    return score_record(recording.seizures, alarms, recording.seconds, recording.usable_windows())
+def score_recording(
+    recording: Recording, alarms: Sequence[Span], decided: NDArray[np.bool_] | None = None
+) -> RecordScore:
+    usable = recording.usable_windows()
+    return score_record(recording.seizures, alarms, recording.seconds, usable, decided)
 
 
 def score_record(
@@ -66,10 +69,12 @@ def score_record(
     alarms: Sequence[Span],
     duration_s: float,
     usable: NDArray[np.bool_] | None = None,
+    decided: NDArray[np.bool_] | None = None,
 ) -> RecordScore:
     """Count on whole seconds, as szcore-evaluation does, and time each seizure exactly, once.
 
-    An alarm that was raised in a second that is not `usable` is false only if it lasts.
+    An alarm that was raised in a second that is not `usable` is false only if it lasts. A second
+    that was not `decided` could raise none, so it adds nothing to the hours behind a rate.
     """
     if not (seconds := int(duration_s)):
         return RecordScore(Time(0, 0), Time(0, 0), (), (), (), ())
@@ -88,7 +93,8 @@ def score_record(
         scoring = EventScoring(reference, _annotation(known, seconds), _RULES)
     false = [span for span in scoring.hyp.events if not _touches(scoring.tpMask, span, scoring.fs)]
     on, ictal = (_annotation(spans, seconds).mask for spans in (alarms, seizures))
-    scored, calm = (Time(int(m.sum()), int((m & on).sum())) for m in (usable, usable & ~ictal))
+    seen = usable if decided is None else usable & decided
+    scored, calm = (Time(int(m.sum()), int((m & on).sum())) for m in (seen, seen & ~ictal))
     return RecordScore(scored, calm, tuple(results), tuple(missed), tuple(alarms), tuple(false))
 
 

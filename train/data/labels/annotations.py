@@ -37,6 +37,8 @@ def read_events(path: Path, recording: Path, labels: tuple[str, ...] = ()) -> Ev
         return Events(speaks=False)
     timing = Timing.of(recording)
     later_s = 0.0 if path == recording else _later_s(Timing.of(path), timing)
+    if vendors.is_annotation_file(path) and vendors.origin_of_annotations(path):
+        later_s = -timing.cropped_s
     shown = {text: without_names(text) for text in {note.text for note in annotations}}
     notes = []
     for note in annotations:

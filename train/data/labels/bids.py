@@ -11,7 +11,7 @@ from pathlib import Path
 from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
 from ictalink_train.data.cells import decimal_mark
-from ictalink_train.data.labels.columns import combined, is_nothing
+from ictalink_train.data.labels.columns import combined, is_nothing, speaks_against
 from ictalink_train.data.labels.events import Events, seizure_span
 from ictalink_train.data.labels.meanings import Meaning, meaning_of
 from ictalink_train.data.labels.notes import SEIZURE_MEANINGS, Note, events_of
@@ -58,6 +58,9 @@ def read_events(path: Path, labels: tuple[str, ...] = ()) -> Events:
             if not texts[0]:
                 raise ValueError("the event has no type")
             meaning, text = combined([(meaning_of(text, labels), text) for text in texts])
+            for name, cell in zip(table.names, cells, strict=False):
+                if meaning in SEIZURE_MEANINGS and speaks_against(name, cell):
+                    meaning, text = Meaning.UNCLEAR, f"{text}, {name} = {cell}"
             if meaning not in SEIZURE_MEANINGS and is_nothing(cells[onset]):
                 start_s = end_s = 0.0
             else:

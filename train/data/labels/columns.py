@@ -1,10 +1,18 @@
 """Which columns of a sheet hold what, and what a row's words and flags say together."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from ictalink_train.data.labels.meanings import Meaning, casts_doubt, is_among, meaning_of, words
+from ictalink_train.data.labels.meanings import (
+    Meaning,
+    casts_doubt,
+    is_among,
+    is_foreign,
+    leaves_it_open,
+    meaning_of,
+    words,
+)
 from ictalink_train.data.labels.notes import SEIZURE_MEANINGS
 from ictalink_train.data.labels.parsing.times import UNITS_S
 
@@ -25,10 +33,16 @@ _ROLES = {
 }
 _FILLERS = {"seizure", "sz", "time", "in", "of", "hh", "mm", "ss", "clock", "elapsed"}
 _SAMPLES = {"sample", "samples", "index"}
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "ja", "wahr", "oui"), True)
-_FLAGS |= dict.fromkeys(
-    ("0", "0.0", "0,0", "false", "f", "no", "n", "nein", "falsch", "non"), False
+# As spreadsheets write TRUE and FALSE in their users' languages.
+_YES = (
+    "1 1.0 1,0 true t yes y x ja wahr oui vrai si sí sì sim verdadero verdadeiro vero waar prawda "
+    "tak sant sand sann tosi да истина はい 是"
 )
+_NO = (
+    "0 0.0 0,0 false f no n nein falsch non faux não falso nee onwaar fałsz nie nej falskt falsk "
+    "usann epätosi нет ложь いいえ 否"
+)
+_FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _SAYS_YES = (
     r"(is |has |true |real )?(seizures?|sz|ictal|epileptic)( (flag|present|label|confirmed|yn|y n|"
     r"yes no|0 1|1 0))?|(is )?(confirmed|verified|valid|real|accepted|included?|keep|use)|target|y"
@@ -44,6 +58,7 @@ _ASIDE = (
 def role_of(name: str) -> str | None:
     aside = {*_FILLERS, *UNITS_S, *_SAMPLES}
     plain = " ".join(word for word in words(name).split() if word not in aside)
+    plain = re.sub(r"^(start|onset|end|offset|duration) \d+$", r"\1", plain)
     return next((role for role, form in _ROLES.items() if re.fullmatch(form, plain)), None)
 
 
@@ -79,6 +94,23 @@ def choose_roles(names: Sequence[str]) -> dict[str, int]:
     return roles
 
 
+def require_plain_units(names: Sequence[str], elsewhere: Iterable[str]) -> None:
+    """Raises ValueError if a time without a unit in its header may not be in seconds.
+
+    `names` are the headers of the times, and `elsewhere` the title and any column of units.
+    """
+    bare = [name for name in names if unit_s(name) is None]
+    hints = [*names, *(unit for text in elsewhere for unit in re.findall(r"\bin (\w+)", text))]
+    if bare and any(unit_s(hint) not in (None, 1) for hint in hints):
+        raise ValueError(f"{bare[0]} may not be in seconds; name its unit, as in `{bare[0]} (min)`")
+
+
+def speaks_against(name: str, cell: str) -> bool:
+    """Whether a flag in this column says that its row is no seizure."""
+    flag = _FLAGS.get(cell.lower())
+    return flag is not None and bool(re.fullmatch(_SAYS_NO if flag else _SAYS_YES, words(name)))
+
+
 class Wording:
     """Reads the rows of one sheet. Its columns are judged by their headers and by what they hold.
 
@@ -94,6 +126,8 @@ class Wording:
         self._texts: dict[int, dict[str, Reading]] = {}
         self._doubts: dict[int, set[str]] = {}
         self._other_flags: dict[int, dict[str, Reading]] = {}
+        self._remarks: list[int] = []
+        self._unused: list[str] = []
         self._needs_a_word = False
         self._has_descriptions = False
         roles = find_roles(names)
@@ -105,7 +139,7 @@ class Wording:
         for at, name in enumerate(names[:3] if is_from_mne else names):
             cells = {cell for cell in {row[at] for row in rows} if not is_nothing(cell)}
             if cells and at not in taken and role_of(name) not in ("start", "end", "duration"):
-                self._judge(at, name, cells)
+                self._judge(at, name, cells, differs=len({row[at] for row in rows}) > 1)
             elif not cells and re.fullmatch(_SAYS_YES, words(name)) and "#" not in name:
                 self._needs_a_word = True
         if not (self._types or self._texts):
@@ -116,6 +150,11 @@ class Wording:
         """True of the annotations that MNE and EDFbrowser export, which may be about anything."""
         return self._has_descriptions and not self._types
 
+    @property
+    def unused_columns(self) -> list[str]:
+        """Those that tell the rows apart in unknown words, if no other says what a row is."""
+        return [] if self._types or self._texts else self._unused
+
     def read(self, cells: Sequence[str], *, has_times: bool) -> Reading:
         for columns in (self._types, self._texts):
             if said := _said(columns, cells):
@@ -125,6 +164,9 @@ class Wording:
             meaning, text = (Meaning.SEIZURE if has_times else Meaning.BACKGROUND), ""
             if has_times and self._needs_a_word:
                 return Meaning.UNKNOWN, "(blank)"
+        if not (has_times or text):
+            for remark in filter(leaves_it_open, (cells[at] for at in self._remarks)):
+                return Meaning.UNCLEAR, remark
         against = [cells[at] for at, known in self._doubts.items() if cells[at] in known]
         if meaning is Meaning.SEIZURE and against:
             return Meaning.UNCLEAR, ", ".join(filter(None, dict.fromkeys([text, *against])))
@@ -134,7 +176,7 @@ class Wording:
                     return Meaning.UNCLEAR, f"{text}, {words_of_it}"
         return meaning, text
 
-    def _judge(self, at: int, name: str, cells: set[str]) -> None:
+    def _judge(self, at: int, name: str, cells: set[str], *, differs: bool) -> None:
         role, labels = role_of(name), self._labels
         is_aside = "#" in name or bool(re.fullmatch(_ASIDE, words(name)))
         if all(cell.lower() in _FLAGS and not is_among(cell, labels) for cell in cells):
@@ -145,6 +187,10 @@ class Wording:
             self._types[at] = {cell: (self._type(cell, name, numbers), cell) for cell in cells}
         elif not is_aside:
             self._judge_text(at, role, cells)
+            self._remarks.append(at)
+            worded = (cell for cell in cells if re.search(r"[^\W\d_]{2}", cell))
+            is_known = all(meaning_of(c) in (Meaning.CONTEXT, Meaning.SORT) for c in worded)
+            self._unused += [name] if differs and role is None and not is_known else []
 
     def _judge_flags(self, at: int, name: str, cells: set[str]) -> None:
         def readings(flag: bool, meaning: Meaning) -> dict[str, Reading]:
@@ -173,6 +219,7 @@ class Wording:
             names_events = any(len(cell.split()) <= 2 for cell in seizures)
         else:
             names_events = bool(role == "text" or seizures or self._doubts[at])
+            names_events |= any(map(is_foreign, worded))
         if names_events:
             self._texts[at] = {cell: (meaning, cell) for cell, meaning in said.items()}
             self._needs_a_word |= role != "remark"

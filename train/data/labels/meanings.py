@@ -65,6 +65,9 @@ _DOUBT = _any_of(
     r"like mimic\w* button pb pushbutton detect\w* alarms? warning predict\w* persyst auto "
     r"reported test false bad"
 )
+_WITHDRAWN = _any_of(
+    r"cancel\w* reject\w* deleted? discard\w* duplicated? excluded? invalid mistake\w* fp"
+)
 _ARTEFACT_WORD = r"art[ei]fa[ck]t\w*"
 _NOT_EPILEPTIC = _any_of(
     r"pnes pnea nes nee nead psychogenic non_?epileptic pseudo\w* functional dissociative "
@@ -86,11 +89,12 @@ _STATE = _any_of(
     r"baseline epileptiform"
 )
 _CARE = _any_of(r"medications? meds? drugs? precautions? history protocol diary log risk pads?")
+_FOREIGN = _any_of(r"\w*anf[aä]ll\w* crises? crisis? aanval\w* napad kohtaus nobet")
 # Words for what may be a seizure, in English and in the languages of other public data.
 _SUSPECT = _any_of(
     r"events? episodes? spells? attacks? fits? auras? jerk\w* twitch\w* shak\w* star(?:e|es|ing) "
-    r"stiff\w* unresponsive myoclonus epilep(?:sy|tic) rhythmic \w*anf[aä]ll\w* crises? crisis? "
-    r"aanval\w* convuls\w* napad kohtaus nobet se[iz]{1,3}u?res? sieze?ures?"
+    rf"stiff\w* unresponsive myoclonus epilep(?:sy|tic) rhythmic convuls\w* {_FOREIGN} "
+    r"se[iz]{1,3}u?res? sieze?ures?"
 )
 
 
@@ -129,7 +133,7 @@ _RULES = [
     (rf"(?:\w+ )?{_ARTEFACT}(?: :)? (?:not|no|mimic\w*|resembl\w*|looks like) .*", Meaning.MIMIC),
     (rf"(?:pre|post|before|after|anti) ?{_SEIZURE}(?: .*)?", Meaning.CONTEXT),
     (rf"(?:.* )?{_SEIZURE} {_CARE}(?: .*)?", Meaning.CONTEXT),
-    (rf"{_has(_ONE)}{_has(_DOUBT)}.*", Meaning.UNCLEAR),
+    (rf"{_has(_ONE)}(?:{_has(_DOUBT)}|{_has(_WITHDRAWN)}).*", Meaning.UNCLEAR),
     (rf".*{_ONE} : (?:{_ARTEFACT_WORD}|0|not .*(?:real|confirmed))", Meaning.UNCLEAR),
     (rf"{_has(_ONE)}{_has(_START)}{_has(_END)}.*", Meaning.UNCLEAR),
     (rf"{_PHRASE}(?: :)? {_END}(?: .*)?|{_BARE}?{_END}(?: of| :)? {_PHRASE}", Meaning.END),
@@ -151,7 +155,7 @@ _RULES = [
 _KNOWN = "|".join(
     [
         *(_WORD, _SIGN, _START, _END, _LINK, _DOUBT, _NOT_EPILEPTIC, _ARTEFACT, _STATE, _CARE),
-        _SUSPECT,
+        *(_SUSPECT, _WITHDRAWN),
         _any_of("non not free ignored? bckg background normal pre post inter"),
         _any_of("open closed foc gen ia nm spreads? mark positive"),
     ]
@@ -186,10 +190,29 @@ def is_bare(text: str) -> bool:
 def casts_doubt(remark: str) -> bool:
     """Whether a remark on a seizure speaks against it. `Chewing` or `jerks` may describe one."""
     meaning, plain = meaning_of(remark), _plain(remark)
+    if re.match(_has(_WITHDRAWN), plain):
+        return True
     if meaning is Meaning.MIMIC:
-        return bool(re.match(_has(rf"(?:{_NOT_EPILEPTIC}|{_ARTEFACT_WORD}|blink\w*|noise)"), plain))
+        against = rf"(?:{_NOT_EPILEPTIC}|{_ARTEFACT_WORD}|blink\w*|noise|only|just)"
+        return bool(re.match(_has(against), plain))
     doubts = re.match(_has(_UNSURE), plain) or re.match(_has(_ONE) + _has(_DOUBT), plain)
     return meaning in (Meaning.BACKGROUND, Meaning.FALSE_ALARM) or bool(doubts)
+
+
+def is_foreign(text: str) -> bool:
+    """Whether it has another language's word for a seizure, whose negations we cannot read."""
+    return bool(re.match(_has(_FOREIGN), _plain(text)))
+
+
+def leaves_it_open(remark: str) -> bool:
+    """Whether a remark on a record without times keeps it from counting as free of seizures."""
+    meaning = meaning_of(remark)
+    pending = r"(?:not(?: \w+)? (?:review|check|scor|label|annotat|read|seen)\w*|" + _any_of(
+        r"\? un(?:review|check|scor|label|know)\w* pending todo to_do tbd missing to_review"
+    )
+    if meaning in (Meaning.SEIZURE, Meaning.START, Meaning.END, Meaning.UNCLEAR):
+        return not re.match(r"no\b[^:?]*$", _plain(remark))
+    return bool(re.match(_has(pending + ")"), _plain(remark)))
 
 
 def is_among(text: str, seizure_labels: Sequence[str]) -> bool:
@@ -220,5 +243,5 @@ def _plain(text: str) -> str:
     text = re.sub(
         rf"(?i)(seizure|sz)(?={_START}|{_END})|\b({_START}|{_END})(?=seiz|sz)", r"\g<0> ", text
     )
-    parts = (words(part) for part in re.split(r"[,;:(\[]| - ", text))
+    parts = (words(part) for part in re.split(r"[,;:=(\[]| - ", text))
     return " : ".join(filter(None, parts)) or text.strip()

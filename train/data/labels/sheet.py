@@ -15,6 +15,7 @@ from ictalink_train.data.labels.columns import (
     choose_roles,
     find_roles,
     is_nothing,
+    require_plain_units,
     unit_s,
 )
 from ictalink_train.data.labels.events import Events, seizure_span
@@ -110,9 +111,22 @@ class Sheet:
             self._columns = choose_roles(table.names)
         self._header = {role: table.names[at] for role, at in self._columns.items()}
         self._to = "end" if "end" in self._columns else "duration"
-        lines = dict(table.rows(self._columns["start"]))
+        lines, title = dict(table.rows(self._columns["start"])), table.lines[: table.first - 1]
+        units = [at for at, name in enumerate(table.names) if re.fullmatch("(time )?units?", name)]
+        with at_line(origin, table.first):
+            require_plain_units(
+                [self._header[role] for role in ("start", self._to) if role in self._header],
+                {*map(str.lower, title), *(f"in {r[at]}" for r in lines.values() for at in units)},
+            )
+        self._counts_from_measurement = any(line.startswith("# orig_time") for line in title)
         self._wording = Wording(table.names, list(lines.values()), around.seizure_labels)
         self._place(list(self._rows(lines, table)))
+        if unused := ", ".join(repr(name[:60]) for name in self._wording.unused_columns[:5]):
+            log.warning(
+                "%s: every row is taken for a seizure, whatever its column %s says. If that tells "
+                "which are, give its word for a seizure with --seizure-label.",
+                *(origin, unused),
+            )
         for name, line in list(self._absent.items())[:1]:
             more = f", nor {len(self._absent) - 1} more" if len(self._absent) > 1 else ""
             log.warning("%s, line %d: there is no recording %r%s.", origin, line, name[:60], more)
@@ -134,6 +148,11 @@ class Sheet:
                 self._reviewed |= {path} if meaning in _VERDICTS or not has_times else set()
                 if not (has_times or self._needs_times(meaning)):
                     continue
+                if not has_times:
+                    raise ValueError(
+                        f"{text[:60]!r} has no times; give them, or write `none` if there is no "
+                        "seizure"
+                    )
                 if mark is None and table.delimiter == ";":  # There, a point may group thousands.
                     for at in timed:
                         require_one_reading(cells[at])
@@ -153,12 +172,15 @@ class Sheet:
     def _place(self, rows: Sequence[_Row]) -> None:
         """Turn the rows' times into seconds, and each recording's rows into its events."""
         clocked = {r.path for r in rows for m in (r.start, r.end) if m and m.clock_s is not None}
-        timings = defaultdict(Timing, {path: self._around.timing_of(path) for path in clocked})
+        timed = {row.path for row in rows} if self._counts_from_measurement else clocked
+        timings = defaultdict(Timing, {path: self._around.timing_of(path) for path in timed})
         by_clock = self._by_clock([row for row in rows if clocked], timings)
         notes: dict[Path, list[Note]] = defaultdict(list)
         for row in rows:
             with self.events[row.path].at_line(self._origin, row.line):
                 span = row.span(timings[row.path], by_clock)
+                if self._counts_from_measurement and (cut_s := timings[row.path].cropped_s):
+                    span = round(span[0] - cut_s, 6), round(span[1] - cut_s, 6)
                 if row.meaning in SEIZURE_MEANINGS and (span[0] != span[1] or not row.text):
                     seizure_span(*span)
                     if span[1] - span[0] < POINT_S and not (row.lasts and row.text):

@@ -98,6 +98,18 @@ def start_of(path: Path) -> datetime.datetime | None:
     return start + datetime.timedelta(seconds=float(raw.first_time))
 
 
+def cropped_s(path: Path) -> float:
+    raw = _raw(path)
+    return 0 if raw.info["meas_date"] is None else float(raw.first_time)
+
+
+def origin_of_annotations(path: Path) -> datetime.datetime | None:
+    """Of a file of annotations. Without one they count from the recording's first sample."""
+    with _through_mne() as mne:
+        origin: datetime.datetime | None = mne.read_annotations(path).orig_time
+    return origin
+
+
 def duration_of(path: Path) -> float:
     raw = _raw(path)
     return float(raw.n_times / raw.info["sfreq"])

@@ -140,7 +140,7 @@ def test_a_sheet_is_read_however_it_was_typed(tmp_path, text, encoding):
         ("a;190;230", "has a seizure from 190 to 230 s, but a.edf lasts 200 s"),
         ("a;0,99988;0,99999", "are the times in days"),
         ("a;20;", "a number is missing"),
-        ("a;;;sz", "a number is missing"),
+        ("a;;;sz", "'sz' has no times"),
         ("a;#N/A;#N/A", "'#N/A' is not a number"),
         (";20;30", "the row names no record"),
         ("a;1.250;1.300", "1.250 could be 1250 or 1.2500"),

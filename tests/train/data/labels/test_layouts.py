@@ -3,6 +3,7 @@
 import datetime
 
 import mne
+import numpy as np
 import openpyxl
 import pytest
 
@@ -28,6 +29,7 @@ def seizures(folder, **options):
         ("Seizure?", "yes", "no"),
         ("label", "1.0", "0.0"),
         ("confirmed", "y", "n"),
+        ("seizure", "VRAI", "FAUX"),
         ("artifact", "0", "1"),
         ("Seizure Type", "FIAS", "PNES"),
         ("Seizure Type", "hypermotor", "non-epileptic"),
@@ -67,6 +69,9 @@ def test_columns_that_describe_seizures_take_none_away(tmp_path, header, cells):
         ("Seizure Type", "Xq", "focal", "'Xq'", "Xq"),
         ("class", "2", "sz", "'2'", "2"),
         ("Kohtaus", "0", "1", "'kohtaus = 0'", None),
+        ("status", "rejected", "sz", "'rejected'", None),
+        ("Typ", "Anfall", "sz", "'Anfall'", "Anfall"),
+        ("comment", "was only chewing", "fell", "'was only chewing'", None),
         ("seizure", "", "1", "'(blank)'", None),
         ("notes", "probably an artifact", "fell", "'probably an artifact'", None),
         ("type,seizure", "sz,0", "sz,1", "'sz, seizure = 0'", None),
@@ -202,3 +207,60 @@ def test_clock_times_in_a_sheet_count_from_the_first_row_of_a_csv_recording(tmp_
     files = {"a.csv": "time,Cz\n" + rows, "b.edf": edf_bytes(noise())}
     write(tmp_path, {**files, "labels.csv": "record,start,end\na,08:15:02,08:15:07\n"})
     assert seizures(tmp_path)["a"] == [[2, 7]]
+
+
+def test_a_column_that_is_not_understood_is_named(tmp_path, caplog):
+    sheet = "file,start,end,ward,tapahtuma\na,5,9,B,räpäytys\na,20,50,B,kouristus\n"
+    folder = write(tmp_path, {"a.edf": night(), "x.csv": sheet})
+    assert seizures(folder) == {"a": [[5, 9], [20, 50]]}
+    assert "whatever its column 'tapahtuma' says" in caplog.text
+    assert seizures(folder, seizure_label="kouristus") == {"a": [[20, 50]]}
+
+
+@pytest.mark.parametrize(
+    ("sheet", "cause"),
+    [
+        ("record,start,end,notes\na,,,not yet reviewed", "has no times"),
+        ("record,start,end,notes\na,,,a seizure but the time is unknown", "has no times"),
+        ("record,start,end,start2,end2\na,5,9,20,50", "two columns give the start"),
+        ("All times in minutes\nrecord,start,end\na,0.2,0.5", "may not be in seconds"),
+        ("record,start,end,unit\na,0.2,0.5,min", "may not be in seconds"),
+        ("record,start (min),duration\na,0.2,1", "duration may not be in seconds"),
+    ],
+)
+def test_a_sheet_with_two_readings_labels_nothing(tmp_path, sheet, cause):
+    record = records(write(tmp_path, {"a.edf": night(), "x.csv": sheet}))["a"]
+    assert record["seizures"] is None and cause in record["problem"]
+
+
+@pytest.mark.parametrize("remark", ["slept well", "no seizures seen", "no events"])
+def test_a_harmless_remark_leaves_a_record_free_of_seizures(tmp_path, remark):
+    sheet = f"record,start,end,notes\na,,,{remark}"
+    assert seizures(write(tmp_path, {"a.edf": night(), "x.csv": sheet})) == {"a": []}
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "=2*10"])
+def test_a_formula_without_a_result_is_not_an_empty_cell(tmp_path, cell):
+    book = openpyxl.Workbook()
+    for row in (["record", "start", "end"], ["a", cell, cell]):
+        book.active.append(row)
+    book.save(write(tmp_path, {"a.edf": night()}) / "labels.xlsx")
+    assert "line 2: '#N/A' is not a number" in records(tmp_path)["a"]["problem"]
+
+
+@pytest.mark.parametrize(
+    "name", ["a_raw-annot.fif", "a_raw_annotations.txt", "a_raw_annotations.csv"]
+)
+def test_annotations_of_a_cropped_recording_count_from_its_first_sample(tmp_path, name):
+    info = mne.create_info(["F7", "T7"], 64, "eeg")
+    raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 2e-5, (2, 6400)), info, verbose=False)
+    raw.set_meas_date(1_700_000_000).set_annotations(mne.Annotations(50, 20, "seizure"))
+    raw.crop(30).annotations.save(tmp_path / name)
+    raw.set_annotations(None).save(tmp_path / "a_raw.fif", verbose=False)
+    assert seizures(tmp_path) == {"a_raw": [[20, 40]]}
+
+
+def test_a_flag_against_a_bids_seizure_makes_it_unclear(tmp_path):
+    events = "onset\tduration\ttrial_type\tconfirmed\n5\t4\tseizure\t0\n"
+    write(tmp_path, {"sub-1_eeg.edf": night(), "sub-1_events.tsv": events})
+    assert records(tmp_path)["sub-1_eeg"]["words"] == {"seizure, confirmed = 0": "unclear"}

@@ -31,7 +31,8 @@ WORDS = {
     Meaning.UNCLEAR: "seizure?|possible seizure|Seizure button|seizure-like activity|Anfall|spell|"
     "r/o seizure|seizure vs artifact|PNES?|BAD_seizure|Seizure onset?|Seizure detection|siezure|"
     "no clinical seizure|Seizure artifact|event|aura|SZ EVENT # (PB SZ)|crise|seizure threshold|"
-    "no seizure?|probably not a seizure|seizure, artifact|no seizure end",
+    "no seizure?|probably not a seizure|seizure, artifact|no seizure end|seizure=0|"
+    "seizure - cancelled",
     Meaning.SORT: "focal|left temporal|myoclonic",
     Meaning.UNKNOWN: "size|T1|2|AD1-4|start",
 }

@@ -239,3 +239,19 @@ def test_a_damaged_recorders_file_is_read_or_explained(tmp_path_factory, recorde
         assert len(file.read(0, 16)) == 16
     except InputError as error:
         assert "a.txt" in str(error)
+
+
+@pytest.mark.parametrize("name", ["Zeit", "Aika", ""])
+def test_a_column_of_seconds_is_the_time_under_any_name(tmp_path, name):
+    rows = (f"{n / 250:.3f},{n % 7},{n % 11}\n" for n in [*range(500), *range(1000, 1500)])
+    (path := tmp_path / "r.csv").write_text(f"{name},F7,T7\n{''.join(rows)}")
+    (record,) = ictalink.inspect_data(path)["records"]
+    assert (record["rate_hz"], record["gaps"]) == (250, [[2, 4]])
+    assert "not 500" in ictalink.inspect_data(path, rate=500)["records"][0]["problem"]
+
+
+def test_a_time_column_that_cannot_be_read_is_named(tmp_path):
+    rows = (f"59:{n / 250:04.1f},{n % 7},{n % 11}\n" for n in range(500))
+    (path := tmp_path / "r.csv").write_text(f"time,F7,T7\n{''.join(rows)}")
+    (record,) = ictalink.inspect_data(path, rate=250)["records"]
+    assert "its rows are read as an unbroken 250 Hz" in record["warnings"][0]

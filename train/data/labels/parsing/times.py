@@ -5,7 +5,7 @@ import math
 import re
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edge_runtime import InputError
@@ -45,12 +45,15 @@ class Timing:
     clock_s: float | None = None
     start: datetime.datetime | None = None
     duration_s: float = math.inf
+    cropped_s: float = 0
+    """What MNE cut off its start. The annotations that MNE saves still count from before that."""
 
     @classmethod
     def of(cls, path: Path) -> "Timing":
         with suppress(InputError, ValueError):  # A bad file is explained when it is opened.
             if path.suffix.lower() in vendors.SUFFIXES:
-                return cls._dated(vendors.start_of(path), vendors.duration_of(path))
+                dated = cls._dated(vendors.start_of(path), vendors.duration_of(path))
+                return replace(dated, cropped_s=vendors.cropped_s(path))
             header = read_header(path)
             before_last_s = float(header.record_s * (header.records - 1))
             if header.discontinuous:

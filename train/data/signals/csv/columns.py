@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from edge_runtime.features import MAX_CHANNELS
+import numpy as np
+
+from edge_runtime.features import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 from edge_runtime.features.montage import is_eeg
 from edge_runtime.system.text import printable
 from edge_runtime.wearing.acquisition.input_map import UNUSED, InputMap
@@ -18,7 +20,8 @@ _CLOCK = re.compile(r"(?i)(\S{6,12}[ t])?\d\d?:\d\d:\d\d([.,:]\d{1,9})? ?([ap]m|
 _TIME_UNIT = r"[mnuµ\u03bc]?s|[mu]?secs?|(?:milli|micro|nano)?seconds|millis|micros"
 _TIME = re.compile(
     rf"(?:(?:(?:unix|lsl|original|device|system|host) ?)?(?:t|times?|time ?stamps?)|ts|"
-    rf"elapsed(?: time)?)(?: ?({_TIME_UNIT}))?|({_TIME_UNIT}|second)"
+    rf"elapsed(?: time)?|zeit|temps|tiempo|tempo|tijd|tid|czas|время)"
+    rf"(?: ?({_TIME_UNIT}))?|({_TIME_UNIT}|second)"
 )
 _COUNTER = re.compile(
     r"(sample |packet )?counter|(sample|packet|package) ?(index|id|num|number|count|no|nr)|seq"
@@ -55,6 +58,8 @@ class Columns:
     counter: Column | None = None
     left_out: tuple[tuple[str, str], ...] = ()
     scale: float = 1
+    unread_time: str | None = None
+    """A column that is called a time, and holds none that can be read."""
 
     @property
     def needed(self) -> list[Column]:
@@ -78,6 +83,7 @@ def names_an_electrode(label: str) -> bool:
 def classify(names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]) -> Columns:
     """By the header, and by the first rows of samples. Raises ValueError with the cause."""
     channels, times, counters, left_out = list[Column](), [], [], []
+    unnamed, unread = list[Column](), list[str]()
     for at, text in enumerate(names):
         column = _column(at, printable(text), "".join(units[at : at + 1]))
         cells = [cell for row in rows for cell in row[at : at + 1] if cell]
@@ -88,6 +94,9 @@ def classify(names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence
         elif time := _TIME.fullmatch(word):
             unit = column.unit or time[1] or time[2] or ""
             times += [replace(column, unit=unit.lower())] if numbers else []
+            unread += [column.name] if cells and not numbers else []
+        elif not (word and _is_voltage(column)) and _steps_as_seconds(cells):
+            unnamed.append(replace(column, name=column.name or f"{at + 1}", unit="s"))
         elif reason := _why_not(column, word, bool(cells), numbers):
             counters += [column] if numbers and _COUNTER.fullmatch(word) else []
             left_out += [(column.name, reason)] if word else []
@@ -102,8 +111,9 @@ def classify(names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence
         raise ValueError("none of its columns is a voltage")
     beyond = f"is beyond the limit of {MAX_CHANNELS} channels"
     left_out += [(column.name, beyond) for column in channels[MAX_CHANNELS:]]
-    time_column, counter = (next(iter(found), None) for found in (times, counters))
-    return Columns(tuple(channels[:MAX_CHANNELS]), time_column, counter, tuple(left_out))
+    time_column, counter = (next(iter(found), None) for found in (times + unnamed, counters))
+    columns = Columns(tuple(channels[:MAX_CHANNELS]), time_column, counter, tuple(left_out))
+    return replace(columns, unread_time=unread[0]) if unread and not time_column else columns
 
 
 def named_by(inputs: InputMap, columns: Columns, width: int, *, invert: bool = False) -> Columns:
@@ -151,6 +161,17 @@ def _why_not(column: Column, word: str, is_filled: bool, numbers: bool) -> str |
     if not is_filled:
         return "is empty"
     return f"is in {column.unit}, not a voltage" if column.unit and not is_volts else None
+
+
+def _steps_as_seconds(cells: Sequence[str]) -> bool:
+    """Whether numbers rise as evenly as the seconds of EEG's samples do, whatever their name."""
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return False
+    if len(steps) < 8 or not 1 / MAX_RATE_HZ <= (usual := np.median(steps)) <= 1 / MIN_RATE_HZ:
+        return False
+    return bool(steps.min() > 0 and np.mean(abs(steps - usual) < 0.3 * usual) > 0.8)
 
 
 def _is_voltage(column: Column) -> bool:

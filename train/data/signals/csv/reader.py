@@ -97,7 +97,9 @@ def _expected_hz(layout: Layout, given_hz: float | None) -> float | None:
         )
     expected_hz = given_hz or layout.rate_hz
     if expected_hz is None and layout.columns.time is None:
-        raise _no_rate(layout.path, "has no time column")
+        unread = layout.columns.unread_time
+        cause = f"has no times that can be read under {unread}" if unread else "has no time column"
+        raise _no_rate(layout.path, cause)
     if expected_hz and not MIN_RATE_HZ <= expected_hz <= MAX_RATE_HZ:
         raise ValueError(f"it has {expected_hz:g} Hz, outside {MIN_RATE_HZ} to {MAX_RATE_HZ}")
     return expected_hz
@@ -113,6 +115,7 @@ def _settle_rate(
         if (own_hz := timeline.nominal_hz()) is None:
             raise _no_rate(layout.path, f"has no steps that give a rate in its column {name}")
         return own_hz, doubts
+    name = name or layout.columns.unread_time
     if name is None or timeline.agrees_with(expected_hz):
         return expected_hz, doubts
     if timeline.rate_hz is None:
