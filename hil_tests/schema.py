@@ -11,9 +11,10 @@ Origin = Literal["real", "simulated"]
 
 
 class _LaterData(TypedDict, total=False):
-    """The reports of the first releases lack this."""
+    """The reports of the first releases lack these."""
 
     seen_by_starter: list[str]
+    records_left_out: list[str]
 
 
 class Data(_LaterData):

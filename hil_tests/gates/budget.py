@@ -123,13 +123,23 @@ def judge(report: Figures, limits: Sequence[Limit]) -> list[LimitResult]:
     patients: Mapping[str, Figures]
     patients = report.get("patients") or {str(report["data"]["patient"]): report}
     results = []
-    for limit in limits:
+    for limit in (each for given in limits for each in _for_each_fault(given, limits, report)):
         if limit.patient is None:
             results += [_result(limit, report), *_breaches_by_device(limit, report)]
             continue
         for name in patients if limit.patient == EVERY_PATIENT else [limit.patient]:
             results.append(_result(limit, look_up(patients, [name]), f"patients.{name}."))
     return results
+
+
+def _for_each_fault(limit: Limit, limits: Sequence[Limit], report: Figures) -> Iterator[Limit]:
+    """A limit on a kind of fault also holds for a second of that kind, unless that has its own."""
+    yield limit
+    section, kind, *rest = limit.figure
+    for label in report["faults"] if section == "faults" else ():
+        keys = (*limit.keys[: -len(limit.figure)], section, label, *rest)
+        if _kind_of(label) == kind and all(keys != other.keys for other in limits):
+            yield replace(limit, keys=keys)
 
 
 def _aspects(limit: Limit) -> tuple[str, ...]:

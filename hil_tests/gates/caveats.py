@@ -23,6 +23,11 @@ def split_text(labelled: Sequence[SeizureSection]) -> str:
     )
 
 
+def _left_out_text(report: Figures) -> str:
+    names = listing(report["data"].get("records_left_out", []))
+    return f"Not tested, for lack of a signal or of labels: {names}."
+
+
 def doubts_of(report: Figures) -> list[str]:
     """Why even a poor detector could keep a budget on these records."""
     data = report["data"]
@@ -31,6 +36,7 @@ def doubts_of(report: Figures) -> list[str]:
             data["test_records_trained_on"]
         ),
         _NO_BACKGROUND: not data["background_hours"],
+        _left_out_text(report): data.get("records_left_out"),
     }
     return [text for text, applies in doubts.items() if applies]
 
@@ -50,6 +56,7 @@ def caveats_of(report: Figures) -> list[str]:
         "seizures by chance too.": flagged > CHANCE_FROM,
         f"No limit covers {listing(report.get('left_out', []))}, left out of this cohort for "
         "lack of a bundle or of records.": report.get("left_out"),
+        _left_out_text(report): data.get("records_left_out"),
         split_text(labelled): report["events"]["seizures"] > len(labelled),
         "The EEG is simulated: these scores say nothing about real patients.": (
             data["kind"] == "simulated"

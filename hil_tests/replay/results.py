@@ -82,6 +82,10 @@ class RecordReplay:
     def alarms(self) -> list[Span]:
         return spans_of(self.windows["device"], self.recording)
 
+    @property
+    def decided(self) -> NDArray[np.bool_]:
+        return np.asarray(~np.isnan(self.probabilities()))
+
     def probabilities(self) -> NDArray[np.float64]:
         """One for every second of the record. A second without a decision has NaN."""
         return self.windows["probability"].astype(np.float64)

@@ -19,13 +19,15 @@ log = logging.getLogger("ictalink")
 class Selection:
     """One patient's bundle and records. `trained_on` names those that it has learnt from.
 
-    `left_out` names the patients of its cohort who lack a bundle, or records.
+    `left_out` names the patients of its cohort who lack a bundle, or records, and
+    `records_left_out` this patient's records that lack a signal or labels.
     """
 
     file: BundleFile
     recordings: Sequence[Recording]
     trained_on: Sequence[str] = ()
     left_out: Sequence[str] = ()
+    records_left_out: Sequence[str] = ()
 
 
 def read_bundles(paths: Sequence[Path]) -> list[BundleFile]:
@@ -123,7 +125,9 @@ def select_records(
         log.warning("the model was trained on %s, so its scores will flatter it", listing(seen))
     for recording in recordings:
         warn_of_a_poor_signal(recording.file, spec)
-    return Selection(file, recordings, seen)
+    tested = {*(recording.name for recording in found), *spec.training.records}
+    lacking = [] if records else [r.name for r in dataset.records if r.name not in tested]
+    return Selection(file, recordings, seen, records_left_out=lacking)
 
 
 def trained_on(recordings: Sequence[Recording], spec: DetectorSpec) -> list[str]:

@@ -67,7 +67,9 @@ def replay(
     rate: options.Rate = None,
     map: options.Map = None,
     seizure_label: options.SeizureLabel = None,
-    budget: Annotated[StrPath | None, Option("TOML limits; a breach exits 1", "FILE")] = None,
+    budget: Annotated[
+        StrPath | None, Option("TOML limits; a breach exits 1", "FILE", once=True)
+    ] = None,
     dry_run: Annotated[bool, Option("only check, and say how long it takes")] = False,
     port: Annotated[
         str | Sequence[str] | None,

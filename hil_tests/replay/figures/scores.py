@@ -12,7 +12,7 @@ from ictalink_train.fitting.splits import seen_by_starter
 from ictalink_train.scoring.prediction import Prediction, score_windows
 from ictalink_train.scoring.schema import WindowScores
 from ictalink_train.scoring.scorer import (
-    background_s,
+    background_windows,
     combine_patients,
     event_scores,
     score_recording,
@@ -25,7 +25,8 @@ def patient_sections(
     """`planned` is the checksum of a bundle that the replay itself flashed midway."""
     file, spec = selection.file, selection.file.bundle.spec
     recordings = [replay.recording for replay in replays]
-    scores = [score_recording(replay.recording, replay.alarms) for replay in replays]
+    scores = [score_recording(r.recording, r.alarms, r.decided) for r in replays]
+    calm_s = sum(int((background_windows(r.recording) & r.decided).sum()) for r in replays)
     sections: DetectorSections = {
         "data": {
             "kind": _origin(any(r.file.simulated for r in recordings)),
@@ -34,8 +35,9 @@ def patient_sections(
             "test_records": [recording.name for recording in recordings],
             "test_records_trained_on": list(selection.trained_on),
             "seen_by_starter": seen_by_starter(spec.starter_people, recordings),
+            "records_left_out": list(selection.records_left_out),
             "hours": sum(recording.file.duration_s for recording in recordings) / 3600,
-            "background_hours": sum(map(background_s, recordings)) / 3600,
+            "background_hours": calm_s / 3600,
         },
         "model": {
             "name": spec.model,
@@ -68,6 +70,7 @@ def cohort_sections(patients: Sequence[DetectorSections]) -> DetectorSections:
             "test_records": _joined(d["test_records"] for d in data),
             "test_records_trained_on": _joined(d["test_records_trained_on"] for d in data),
             "seen_by_starter": _joined(d["seen_by_starter"] for d in data),
+            "records_left_out": _joined(d["records_left_out"] for d in data),
             "hours": sum(d["hours"] for d in data),
             "background_hours": sum(d["background_hours"] for d in data),
         },

@@ -10,6 +10,7 @@ import pytest
 
 from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import InputError
+from ictalink import replay
 from tests.rig import COMMAND, ictalink, saved, variant
 
 pytestmark = pytest.mark.slow
@@ -104,6 +105,41 @@ def test_a_limit_that_cannot_be_tested_is_refused_before_a_device_is_met(
 ):
     with pytest.raises(InputError, match=words):
         staged([], length_s=9, limits=limits, fault=fault, port=str(tmp_path / "absent"))
+
+
+def test_undecided_seconds_are_no_hours_without_a_false_alarm(staged):
+    limits = "events.false_alarms_per_day.max = 400"
+    report = staged([(10, 20)], [], 240, fault="unplug=120,at=100", limits=limits)
+    assert report["events"]["false_alarms_per_day"] == pytest.approx(86400 / 120)
+    assert report["data"]["background_hours"] == pytest.approx(120 / 3600)
+    assert not report["verdict"]["passed"]
+
+
+@pytest.mark.parametrize(
+    ("own", "passed"), [("", False), ("unplug-2.seconds_blind.max = 40", True)]
+)
+def test_a_limit_on_a_fault_holds_for_a_second_of_its_kind(staged, own, passed):
+    limits, faults = (
+        f"[faults]\nunplug.seconds_blind.max = 5\n{own}",
+        ["unplug=1,at=5", "unplug=40,at=9"],
+    )
+    budget = staged([], length_s=60, fault=faults, limits=limits)["budget"]
+    assert [(result["value"], result["passed"]) for result in budget] == [(1, True), (40, passed)]
+
+
+def test_a_record_that_is_gone_is_named_in_the_verdict(staged):
+    data = staged.write([(40, 70)], [(40, 70)], 200, ("p_1", "p_2"))
+    (data / "p_2.edf").unlink()
+    (budget := data.parent / "budget.toml").write_text(BOTH)
+    report = replay(data, bundle=staged.bundle, budget=budget, out=staged.out)
+    assert report["data"]["records_left_out"] == ["p_2"]
+    assert report["verdict"]["doubts"] == ["Not tested, for lack of a signal or of labels: p_2."]
+    assert all("labels: p_2" in (staged.out / n).read_text() for n in ("report.html", "junit.xml"))
+
+
+def test_a_second_budget_cannot_replace_the_first(staged):
+    options = "--budget", "a.toml", "--budget", "b.toml", "--out", staged.out
+    assert "given twice" in ictalink("replay", "data", *options, code=2).stderr
 
 
 def test_a_fault_that_never_struck_keeps_no_limit(staged):
