@@ -88,12 +88,14 @@ class FrontEnd:
     """Samples in, one feature array per second out.
 
     Each second's frame is computed by itself, from past samples only, so that the sizes of the
-    blocks cannot change a result. A short gap is bridged, and no context reaches across another.
+    blocks cannot change a result. A short gap is bridged. Frames side by side never reach across
+    another. Means do, unless it outlasts them: to forget what came before a seizure hides it.
     """
 
     def __init__(self, spec: FrontEndSpec, source: SignalFormat) -> None:
         self._spec = spec
         self._newest: tuple[int, NDArray[np.float32]] | None = None
+        self._reach_s = spec.context_s if spec.means_s else 1
         self._resampler = None
         history = spec.transform.window_samples - RATE_HZ
         if source.rate_hz != RATE_HZ:
@@ -122,7 +124,7 @@ class FrontEnd:
         frame = self._spec.frame(signal)
         if self._spec.context_s == 1:
             return second, frame
-        if self._newest is not None and self._newest[0] == second - 1:
+        if self._newest is not None and second - self._newest[0] <= self._reach_s:
             frames = np.concatenate([self._newest[1][:, frame.shape[1] :], frame], axis=1)
         else:
             frames = np.tile(frame, (1, self._spec.context_s, 1))

@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.features.front_end import FrontEndSpec
-from edge_runtime.features.montage import electrodes
+from edge_runtime.features.montage import electrodes, find_channel
 from edge_runtime.features.transforms import Spectrum
 from edge_runtime.features.windows import Windower
 from edge_runtime.wearing.acquisition.block import Block
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from edge_runtime.wearing.condition import Flaw
 
-# Amplitudes are RMS. docs/wearing/amplifiers.md sets each limit beside what real seizures reach.
+# Amplitudes are RMS. docs/wearing/signal.md sets each limit beside what real seizures reach.
 _FLAT_UV = 0.5
+_EEG_HZ, _NO_EEG_UV = slice(2, 36), 1
 _STUCK_UV = 1000
 _AT_THE_RAIL_SHARE = 0.25
 _CLIPPED_SHARE, _CLIPPED_SPAN_UV = 0.6, 200
@@ -46,23 +47,39 @@ class Quality:
         self._windower = Windower(inputs.rate_hz, history=0)
         self._verdicts: deque[list[Flaw | None]] = deque(maxlen=_SPAN_S)
         self._hums: deque[list[bool]] = deque(maxlen=_SPAN_S)
+        self._eeg: deque[NDArray[np.complex128]] = deque(maxlen=_SPAN_S)
+        self._without_eeg: dict[tuple[str, ...], dict[str, Flaw]] = {}
         self._hummed_at: dict[str, int] = {}
 
     def push(self, block: Block) -> None:
         for second, samples in self._windower.push(block.microvolts, block.first):
-            verdicts, hums = _judge(samples.T.astype(np.float64, order="C"), self._rail_uv)
+            verdicts, hums, eeg = _judge(samples.T.astype(np.float64, order="C"), self._rail_uv)
             self._verdicts.append(verdicts)
             self._hums.append(hums)
+            self._eeg.append(eeg)
+            self._without_eeg.clear()
             histories = zip(self._names, zip(*self._verdicts, strict=True), strict=True)
             self.flaws = {name: flaw for name, h in histories if (flaw := self._settled(name, h))}
             self._follow_hum(second)
 
     def flaws_for(self, front_end: FrontEndSpec) -> dict[str, Flaw]:
         """A spectrum keeps hum apart from the EEG, and filters remove it. A plain trace has it."""
-        filters = front_end.filters
+        filters, channels = front_end.filters, front_end.channels
+        if channels not in self._without_eeg:
+            self._without_eeg[channels] = self._inputs_without_eeg(channels)
+        flaws = {**self._without_eeg[channels], **self.flaws}
         if (filters and filters.mains_hz) or isinstance(front_end.transform, Spectrum):
-            return self.flaws
-        return {**dict.fromkeys(self.humming, "noisy"), **self.flaws}
+            return flaws
+        return {**dict.fromkeys(self.humming, "noisy"), **flaws}
+
+    def _inputs_without_eeg(self, channels: tuple[str, ...]) -> dict[str, Flaw]:
+        """Those of the model's channels that hold only hum, or join two inputs that are bridged."""
+        if len(self._eeg) < _FLAWED_S:
+            return {}
+        signs = _signs(channels, self._names)
+        power = np.square(np.abs(signs @ np.array(self._eeg))).sum(axis=-1)
+        is_dead = (power < _NO_EEG_UV**2).sum(axis=0) >= _FLAWED_S
+        return {self._names[n]: "flat" for n in np.flatnonzero(signs[is_dead].any(axis=0))}
 
     def _settled(self, name: str, recent: Sequence[Flaw | None]) -> Flaw | None:
         if not any(recent[-_SOUND_S:]):
@@ -113,8 +130,8 @@ def _ends(name: str) -> dict[str, str]:
 
 def _judge(
     second: NDArray[np.float64], rail_uv: float | None
-) -> tuple[list[Flaw | None], list[bool]]:
-    """Each input's flaw in one second (inputs × instants), and whether it hums."""
+) -> tuple[list[Flaw | None], list[bool], NDArray[np.complex128]]:
+    """Each input's flaw in one second (inputs × instants), whether it hums, and its EEG's bins."""
     taper, slope, bands = _weights(instants := second.shape[1])
     level = second.sum(axis=1) / instants
     swing = second - level[:, None]
@@ -122,7 +139,7 @@ def _judge(
     # An input that has lost its electrode charges up in a nearly straight line.
     uv_per_s = np.abs(np.einsum("ct,t->c", swing, slope))
     sliding = (uv_per_s >= _SLIDE_UV_PER_S) & (uv_per_s / np.sqrt(12) >= _SLIDE_SHARE * rms)
-    power = np.square(np.abs(np.fft.rfft(swing * taper)))
+    power = np.square(np.abs(bins := np.fft.rfft(swing * taper)))
     hiss, *lines = np.sqrt(np.einsum("cf,bf->bc", power, bands))
     flat, railed = rms < _FLAT_UV, _is_railed(second, rail_uv)
     if rail_uv is None:
@@ -133,7 +150,17 @@ def _judge(
         for is_railed, is_flat, is_noisy in zip(railed, flat, noisy, strict=True)
     ]
     # Muscle is broad, and mains is a line.
-    return flaws, (np.maximum(*lines) >= np.maximum(hiss, _HUM_UV)).tolist()
+    return flaws, (np.maximum(*lines) >= np.maximum(hiss, _HUM_UV)).tolist(), bins[:, _EEG_HZ]
+
+
+@lru_cache(maxsize=2)
+def _signs(channels: tuple[str, ...], inputs: tuple[str, ...]) -> NDArray[np.float64]:
+    """How each channel is made of the inputs."""
+    signs = np.zeros((len(channels), len(inputs)))
+    for row, name in zip(signs, channels, strict=True):
+        for column, sign in find_channel(name, inputs) or ():
+            row[column] += sign
+    return signs
 
 
 def _is_railed(second: NDArray[np.float64], rail_uv: float | None) -> NDArray[np.bool_]:
@@ -160,5 +187,5 @@ def _weights(instants: int) -> tuple[NDArray[np.float64], ...]:
     lines = [np.abs(hz - mains) <= 2 for mains in _MAINS_HZ]
     harmonics = [np.abs(hz - 2 * mains) <= 2 for mains in _MAINS_HZ]
     hiss = (hz >= _HISS_FROM_HZ) & ~np.any([*lines, *harmonics], axis=0)
-    to_power = 2 / (instants * np.square(taper).sum())
-    return taper, time / np.square(time).sum(), np.array([hiss, *lines]) * to_power
+    taper *= np.sqrt(2 / (instants * np.square(taper).sum()))  # So that bins are RMS microvolts.
+    return taper, time / np.square(time).sum(), np.array([hiss, *lines], float)

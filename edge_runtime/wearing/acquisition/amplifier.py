@@ -143,7 +143,7 @@ class Amplifier:
                 f"The amplifier is slower than the {self._inputs.rate_hz:g} samples a second "
                 f"that the device is set up for. {_CHECK_SETUP}"
             )
-        if self._numbering.broken_s > _BROKEN_S:
+        if self._numbering.broken_s > _BROKEN_S or self._numbering.is_patchy:
             return "Too much of the signal is lost. Check the cable, or bring the amplifier closer."
         return None
 

@@ -17,6 +17,7 @@ _CATCH_UP_S = 0.6
 _LONGEST_BACKLOG_S = 30
 _START_S = 1.5
 _PACE_OVER_S = 10
+_PATCHY_GAPS, _PATCHY_S = 3, 20
 _COUNTED_GAP_S = 1.5  # Towards `broken_s`, which one long outage must not raise for good.
 
 
@@ -38,12 +39,19 @@ class SampleNumbering:
         self._held: list[Segment] = []
         self._held_samples, self._held_at, self._missing_s = 0, 0.0, 0.0
         self._unbroken_from = self._whole_until = 0
+        self._gaps: deque[int] = deque(maxlen=_PATCHY_GAPS)
         self._marks: deque[tuple[float, int]] = deque()
 
     @property
     def broken_s(self) -> float:
         """For how long samples have come without making up one whole second."""
         return (self._end - self._whole_until) / self._rate_hz
+
+    @property
+    def is_patchy(self) -> bool:
+        """Whether gaps come so often that an alarm rule can hardly gather votes between them."""
+        recent = self._end - _PATCHY_S * self._rate_hz
+        return len(self._gaps) == _PATCHY_GAPS and self._gaps[0] > recent
 
     @property
     def rest_of_second(self) -> int:
@@ -115,6 +123,7 @@ class SampleNumbering:
             self.samples_bridged += first - expected
         elif first > expected:
             self._unbroken_from = first
+            self._gaps.extend([first] if expected else [])
             self._whole_until += max(first - expected - round(_COUNTED_GAP_S * self._rate_hz), 0)
         seconds = whole_seconds(self._end, self._rate_hz)
         if second_start(seconds - 1, self._rate_hz) >= self._unbroken_from:

@@ -137,7 +137,7 @@ def _raises(before: Episode | None, second: Second) -> bool:
 def _raised(before: Episode | None, at_s: float) -> Episode:
     if before is None or at_s - before.start_s - before.seen_s > SAME_SEIZURE_S:
         return Episode(at_s)
-    return Episode(at_s, earlier_s=before.earlier_s + at_s - before.start_s, long=before.long)
+    return Episode(at_s, earlier_s=before.earlier_s + at_s - before.start_s)
 
 
 def _next(episode: Episode, given: Input, limits: Limits) -> Episode:

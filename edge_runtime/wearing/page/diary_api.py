@@ -134,7 +134,7 @@ def set_clock(diary: Diary, body: Mapping[str, object]) -> None:
 
 def _merged(was: str, stored: str, typed: str) -> str:
     """If the note has changed since this phone showed it, both are kept."""
-    if stored == was or (stored and stored in typed):
+    if stored == was or (stored and f"\n{stored}\n" in f"\n{typed}\n"):
         return typed
     added = typed.removeprefix(was).strip()
     return stored if added in stored.splitlines() else f"{stored}\n{added}".strip()

@@ -72,3 +72,11 @@ def test_each_column_is_a_mean_less_the_next_whatever_the_blocks(cuts):
 def test_means_that_do_not_fit_are_refused(transform, means_s):
     with pytest.raises(ValueError, match="means"):
         FrontEndSpec(CHANNELS, transform, 16, means_s=means_s)
+
+
+@pytest.mark.parametrize(("gap_s", "remembers"), [(2, True), (15, True), (16, False)])
+def test_the_means_reach_across_a_gap_that_is_shorter_than_they_are(gap_s, remembers):
+    front_end = FrontEnd(SPEC, SOURCE)
+    list(front_end.push(EEG.T))
+    ((_, features),) = front_end.push(10 * EEG.T[:256], (20 + gap_s) * 256)
+    assert (features[:, 0, Rhythms.LEVELS].mean() > 1) == remembers

@@ -30,7 +30,7 @@ def flaws_by_second(signal, inputs=TWO, rail_uv=None):
 
 def beside_eeg(*parts):
     signal = np.concatenate(parts)
-    return np.stack([np.resize(30000 + 20 * NOISE, len(signal)), signal], axis=1)
+    return np.stack([np.resize(30000 + 20 * NOISE[::-1], len(signal)), signal], axis=1)
 
 
 def played(path, inputs):
@@ -162,3 +162,18 @@ def test_turning_the_drift_filter_off_brings_no_jump():
     before = drift(Block(0, ramp[:5000])).microvolts
     after = drift(Block(5000, ramp[5000:]), on=False).microvolts
     assert np.abs(after[0] - before[-1]).max() < 2 and np.allclose(np.diff(after, axis=0), 1)
+
+
+@pytest.mark.parametrize(
+    ("f7", "t7", "flaws"),
+    [
+        (900 * np.sin(314.5 * TIME), 500 * np.sin(314.5 * TIME), {"F7": "flat", "T7": "flat"}),
+        (20 * NOISE, 20 * NOISE + np.roll(NOISE, 999), {"F7": "flat", "T7": "flat"}),
+        (20 * NOISE, 20 * NOISE + 4 * np.roll(NOISE, 999), {}),
+    ],
+    ids=["hum alone", "bridged", "small EEG"],
+)
+def test_a_channel_without_eeg_is_flat_whatever_its_inputs_hold(small, f7, t7, flaws):
+    quality = Quality(TWO, RAIL_UV)
+    quality.push(Block(0, np.stack([f7, t7], axis=1).astype(np.float32)))
+    assert quality.flaws_for(replace(small.bundle.spec.front_end, channels=("F7-T7",))) == flaws

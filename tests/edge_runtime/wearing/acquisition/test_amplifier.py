@@ -136,9 +136,22 @@ def test_losses_that_leave_no_second_whole_are_counted_and_are_a_problem(bench):
         bench.tick()
         bench.source += 26
     assert "Too much of the signal is lost" in amplifier.problem
-    bench.stream(2)
+    bench.stream(20)
     numbers, sent = bench.received()
     assert (numbers, amplifier.samples_lost, amplifier.problem) == (sent, 14 * 26, None)
+
+
+@pytest.mark.parametrize("format", ["cyton"])
+@pytest.mark.parametrize(
+    ("every_s", "lost", "is_a_problem"), [(5, 30, True), (12, 30, False), (5, 20, False)]
+)
+def test_gaps_too_close_for_an_alarm_to_gather_are_a_problem(bench, every_s, lost, is_a_problem):
+    amplifier = bench.start()
+    for _ in range(3):
+        bench.stream(every_s)
+        bench.source += lost
+    bench.stream(3)
+    assert ("Too much of the signal is lost" in (amplifier.problem or "")) == is_a_problem
 
 
 @pytest.mark.parametrize("format", ["cyton"])

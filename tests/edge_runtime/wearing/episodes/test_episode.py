@@ -149,3 +149,8 @@ def test_what_follows_twenty_seconds_of_seizure(rest, changes, words):
 
 def test_a_seizure_that_is_over_just_before_the_limit_is_not_long():
     assert told(play(("seizure", 97), ("calm", 10))) == ["raised", "ended"]
+
+
+def test_a_seizure_that_returns_after_a_long_one_is_long_from_its_start():
+    steps = play(("seizure", 110), ("calm", 20), ("seizure", 3))
+    assert told(steps) == ["raised", "long", "ended", "raised", "long"]

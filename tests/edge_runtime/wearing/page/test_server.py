@@ -104,6 +104,13 @@ def test_a_review_changes_only_what_it_names_and_an_alarm_is_never_removed(page,
         assert ask(page, "/api/clock", {"now": now}).status == 400
 
 
+def test_a_note_that_lies_within_another_phones_words_is_kept(page, wearer):
+    id = wearer.mark().id
+    for note in ("injured", "Not injured"):
+        ask(page, "/api/review", {"id": id, "note": note, "note_was": ""})
+    assert wearer.diary.events(1)[0].note == "injured\nNot injured"
+
+
 def test_a_fault_of_the_device_is_an_error_that_is_logged_once(page, wearer, caplog):
     wearer.condition = lambda: 1 / 0
     assert [ask(page, "/api/state").status for _ in range(2)] == [500, 500]
