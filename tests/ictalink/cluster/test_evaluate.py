@@ -20,6 +20,7 @@ from tests.rig import COMMAND, ictalink, write_edf, write_patient
 pytestmark = pytest.mark.slow
 
 CHANNELS = ("F7-T7", "T7-P7")
+BRIEFLY = "--steps=100"
 
 
 def read(out):
@@ -36,7 +37,7 @@ def cohort(tmp_path_factory):
     write_patient(data / "b", records, CHANNELS, length_s=200)
     summary = data / "b/b-summary.txt"
     summary.write_text(summary.read_text().replace("170", "10.6").replace("190", "14.4"))
-    result = ictalink("evaluate", "data", "--out", "out", cwd=folder)
+    result = ictalink("evaluate", BRIEFLY, "data", "--out", "out", cwd=folder)
     return SimpleNamespace(data=data, out=out, result=result, report=read(out))
 
 
@@ -70,7 +71,7 @@ def test_szcore_evaluation_gives_the_same_scores(cohort, szcore):
 
 def test_a_fold_tests_the_bundle_that_train_and_quantize_make(cohort, tmp_path):
     options = "--patient", "b", "--test-records", "b_3", "--out", tmp_path / "out"
-    ictalink("run", cohort.data, *options)
+    ictalink("run", BRIEFLY, cohort.data, *options)
     bundle = BundleFile.read(tmp_path / "out/model.ictal")
     assert bundle.sha256 == cohort.report["folds"][-1]["bundle_sha256"]
     (replayed,) = read(tmp_path / "out")["records"]
@@ -103,7 +104,7 @@ def test_a_narrower_evaluation_reuses_the_folds_and_drops_only_its_own_old_files
     moved = shutil.copytree(cohort.data, tmp_path / "moved")
     assert (
         "2 of 2 folds are done"
-        in ictalink("evaluate", moved, "--patient", "a", "--out", out).stdout
+        in ictalink("evaluate", BRIEFLY, moved, "--patient", "a", "--out", out).stdout
     )
     assert read(out)["patients"] == {"a": cohort.report["patients"]["a"]}
     assert [path.name for path in out.glob("*/sub-b/*")] == ["mine_events.tsv"]
@@ -117,7 +118,7 @@ def workers_of(process):
 
 @contextmanager
 def after_the_first_fold(*options):
-    command = [COMMAND, "evaluate", *map(str, options)]
+    command = [COMMAND, "evaluate", BRIEFLY, *map(str, options)]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
     ) as p:
@@ -137,7 +138,10 @@ def test_a_killed_worker_and_then_a_killed_run_change_nothing(cohort, tmp_path):
     assert process.returncode == 130 and not (tmp_path / "report.json").exists()
     assert not psutil.wait_procs([successor], timeout=10)[1] or successor.status() == "zombie"
     next((tmp_path / "folds").iterdir()).write_bytes(b"damaged")
-    assert "1 of 5 folds are done" in ictalink("evaluate", cohort.data, "--out", tmp_path).stdout
+    assert (
+        "1 of 5 folds are done"
+        in ictalink("evaluate", BRIEFLY, cohort.data, "--out", tmp_path).stdout
+    )
     assert read(tmp_path) == cohort.report
 
 
@@ -166,6 +170,7 @@ def test_a_failed_fold_on_a_scheduler_spares_the_others_and_resumes(cohort, tmp_
     cache = tmp_path / "cache"
     ictalink(
         "train",
+        BRIEFLY,
         cohort.data,
         "--patient=a",
         "--records=a_2",
@@ -179,12 +184,12 @@ def test_a_failed_fold_on_a_scheduler_spares_the_others_and_resumes(cohort, tmp_
     obstacle.mkdir()
     with own_cluster(tmp_path) as address:
         options = cohort.data, "--patient", "a", "--scheduler", address, "--cache", cache
-        failed = ictalink("evaluate", *options, "--out", tmp_path / "out", code=2)
+        failed = ictalink("evaluate", BRIEFLY, *options, "--out", tmp_path / "out", code=2)
         assert "1 of 2 folds failed (a_1)" in failed.stderr
         obstacle.rmdir()
         assert (
             "1 of 2 folds are done"
-            in ictalink("evaluate", *options, "--out", tmp_path / "out").stdout
+            in ictalink("evaluate", BRIEFLY, *options, "--out", tmp_path / "out").stdout
         )
     assert read(tmp_path / "out")["patients"]["a"] == cohort.report["patients"]["a"]
 
@@ -192,7 +197,7 @@ def test_a_failed_fold_on_a_scheduler_spares_the_others_and_resumes(cohort, tmp_
 def test_a_model_that_quantization_refuses_counts_as_missing_its_seizures(tmp_path):
     folder = write_patient(tmp_path / "p", {"p_1": (10, 30), "p_2": (10, 30)})
     write_edf(folder / "p_2.edf", {"C3-P3": np.zeros(256 * 40)})
-    result = ictalink("evaluate", folder, "--workers", 1, "--out", tmp_path / "out")
+    result = ictalink("evaluate", BRIEFLY, folder, "--workers", 1, "--out", tmp_path / "out")
     report = read(tmp_path / "out")
     assert report["folds"][0]["bundle_sha256"] is None
     assert (report["events"]["detected"], report["events"]["delay_s_median"]) == (0, None)

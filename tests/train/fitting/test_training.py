@@ -33,7 +33,7 @@ def make_bundle(folder, out, **options):
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [{"channels": 2}, {"model": "zhou"}])
 def test_the_bundle_depends_on_the_seed_and_not_on_the_test_record(tmp_path, options):
-    options, channels = {**options, "cache": tmp_path / "cache"}, DOUBLE_BANANA[:4]
+    options, channels = {**options, "cache": tmp_path / "cache", "steps": 100}, DOUBLE_BANANA[:4]
     folder = write_patient(tmp_path / "p", RECORDS, channels)
     original = make_bundle(folder, tmp_path, **options)
     write_patient(folder, {**RECORDS, "p_4": (1, 9)}, channels)
@@ -51,7 +51,7 @@ def test_the_bundle_depends_on_the_seed_and_not_on_the_test_record(tmp_path, opt
 )
 def test_each_model_runs_on_few_channels_at_another_rate(tmp_path, model, channels, rate_hz):
     folder = write_patient(tmp_path / "p", RECORDS, DOUBLE_BANANA[:channels], rate_hz)
-    report = ictalink.run(folder, out=tmp_path / "out", model=model)
+    report = ictalink.run(folder, out=tmp_path / "out", model=model, steps=60)
     assert report["data"]["test_records"] == ["p_4"]
     assert report["events"]["detected"] == 1
     assert report["windows"]["balanced_accuracy"] > 0.9
