@@ -1,5 +1,7 @@
 """The `ictalink` command: parse, call, print, and turn errors into exit codes."""
 
+import atexit
+import gc
 import io
 import json
 import logging
@@ -21,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     _log_to_console()
     raise_on_signals()
+    atexit.register(gc.freeze)  # Collecting torch's objects at the exit takes most of a second.
     command = None
     try:
         options = parse(build_parser(), sys.argv[1:] if argv is None else argv)

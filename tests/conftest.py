@@ -22,6 +22,7 @@ SLOW_FIXTURES = {"browser", "firefox", "job", "released"}
 LONGEST_FILES = {"test_real_eeg.py", "test_manual.py", "test_evaluate.py", "test_kit.py"}
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ["NUMBA_DISABLE_JIT"] = "1"  # antropy and MNE would compile what we do not call.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

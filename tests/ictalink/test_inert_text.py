@@ -27,6 +27,7 @@ def data(tmp_path, small):
     return folder
 
 
+@pytest.mark.slow
 def test_no_output_is_steered_by_a_name_or_tells_who_the_patient_is(data, small, tmp_path):
     out, options = tmp_path / "out", ("--bundle", saved(small, tmp_path / "b"), "--rate", 256)
     results = [

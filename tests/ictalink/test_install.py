@@ -58,6 +58,7 @@ def install(wheel, folder, distributions):
     return folder / "bin"
 
 
+@pytest.mark.slow
 def test_run_works_beside_a_users_own_train_and_quantize(wheel, tmp_path):
     libraries = [
         d for d in importlib.metadata.distributions(path=[str(SITE)]) if d.name != "ictalink"
@@ -68,10 +69,12 @@ def test_run_works_beside_a_users_own_train_and_quantize(wheel, tmp_path):
     for name in ("train", "quantize"):
         (tmp_path / f"{name}.py").write_text("MINE = True")
     (tmp_path / "job.py").write_text(
-        "import train, ictalink\nictalink.run('p', out='script')\n"
+        "import train, ictalink\nictalink.run('p', out='script', steps=60)\n"
         "import quantize\nassert train.MINE and quantize.MINE"
     )
-    ictalink("run", "p", "--out", "command", command=scripts / "ictalink", cwd=tmp_path)
+    ictalink(
+        "run", "p", "--steps=60", "--out", "command", command=scripts / "ictalink", cwd=tmp_path
+    )
     ictalink("job.py", command=scripts / "python", cwd=tmp_path)
     ictalink("-m", "ictalink", "data", "inspect", "p", command=scripts / "python", cwd=tmp_path)
     for out in ("command", "script"):

@@ -27,6 +27,7 @@ def test_a_version_1_state_and_bundles_pass_their_self_tests(engine):
     ]
 
 
+@pytest.mark.slow
 def test_a_version_1_checkpoint_quantizes_without_its_recordings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scores = ictalink.quantize(VERSION_1 / "zhou.ckpt", out="model.ictal")

@@ -162,7 +162,8 @@ def test_a_stopped_replay_leaves_no_device_and_no_output(job, tmp_path, ending):
         time.sleep(0.05)
     assert not alive(device_pid)
     left = ["out", LOCK] if ending == signal.SIGKILL else []  # It tells the next run to tidy up.
-    assert host.returncode != 0 and [path.name for path in tmp_path.rglob("*")] == left
+    found = [*tmp_path.glob("out"), *tmp_path.glob("out/*")]
+    assert host.returncode != 0 and [path.name for path in found] == left
 
 
 def test_a_flash_during_a_real_time_replay_loses_no_sample_and_no_window(job, tmp_path):

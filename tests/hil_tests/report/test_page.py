@@ -219,6 +219,7 @@ def test_a_cohorts_page_has_budget_faults_and_a_link_to_each_patient(small, look
     page.wait_for_selector("#patients")
 
 
+@pytest.mark.slow
 def test_one_high_second_in_four_hours_stays_visible():
     probabilities = np.zeros(14400)
     probabilities[7001] = 1

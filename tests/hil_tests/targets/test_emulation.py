@@ -64,6 +64,7 @@ def printed(python, code, **options):
     ("name", "engine"),
     [("qemu-aarch64", "litert"), ("qemu-aarch64", "onnx"), ("qemu-armv7", "tflite-runtime")],
 )
+@pytest.mark.slow
 def test_the_device_program_takes_a_flash_on_arm(name, engine, tmp_path):
     command = [emulated_python(ready(name)), "-m", "ictalink", "device", "--link", "pty"]
     command += ["--state", tmp_path, "--engine", engine]
@@ -79,6 +80,7 @@ def test_the_device_program_takes_a_flash_on_arm(name, engine, tmp_path):
     assert status["bundle_sha256"] == BundleFile.read(BUNDLE).sha256
 
 
+@pytest.mark.slow
 def test_a_child_process_is_emulated_too_whatever_the_caller_has_set(target, tmp_path):
     (tmp_path / "edge_runtime.py").write_text("raise SystemExit('the wrong edge_runtime')")
     child = (
@@ -97,6 +99,7 @@ def test_none_of_the_hosts_libraries_is_on_the_path(target):
     assert all(Path(entry).is_relative_to(python.parents[3]) for entry in path)
 
 
+@pytest.mark.slow
 def test_a_bare_python_and_its_venv_have_only_the_standard_library(target, tmp_path):
     ictalink("-m", "venv", "--without-pip", tmp_path / "venv", command=bare_python(target))
     (tmp_path / "venv/lib/python3.11/site-packages/added.py").touch()
@@ -111,6 +114,7 @@ def test_a_bare_python_and_its_venv_have_only_the_standard_library(target, tmp_p
     assert printed(tmp_path / "venv/bin/python", code, **options) == f"{machine} added"
 
 
+@pytest.mark.slow
 def test_each_copy_of_the_source_runs_itself_and_follows_its_edits(clone):
     python = printed(sys.executable, FIND, cwd=clone)
     (clone / "ictalink/version.py").write_text("__version__ = 'edited'\n")
@@ -181,6 +185,7 @@ def chb01(real_data, tmp_path_factory):
     return data, out / "model.ictal", json.loads((out / "report.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_chb01_replay_raises_the_same_alarms_as_natively(target, chb01, tmp_path):
     data, bundle, native = chb01
     result = ictalink("replay", data, "--bundle", bundle, "--target", target, "--out", tmp_path)

@@ -38,6 +38,7 @@ def test_a_number_picks_the_focus_of_the_training_records_not_of_the_test_record
     assert split.channels == split.test[0].file.signal.channels == focus
 
 
+@pytest.mark.slow
 def test_run_with_a_number_streams_those_channels_and_draws_them(tmp_path, caplog):
     caplog.set_level("INFO", "ictalink")
     folder = write_focal(tmp_path / "p", dict.fromkeys(RECORDS, ("F7-T7", "T7-P7")))

@@ -67,6 +67,7 @@ def test_all_fetches_every_patient(mirror, tmp_path):
     assert written == {name for name in FILES if "/" in name and ".." not in name}
 
 
+@pytest.mark.slow
 def test_a_broken_download_resumes_where_it_stopped(mirror, tmp_path):
     mirror.cut_after = 50_000
     assert "resumes" in mirror.fetch("chb02", code=2).stderr
@@ -87,6 +88,7 @@ def test_a_wrong_part_or_a_server_without_ranges_starts_over(mirror, tmp_path, r
     assert (tmp_path / "out" / EDF).read_bytes() == FILES[EDF]
 
 
+@pytest.mark.slow
 def test_a_file_with_the_wrong_checksum_is_not_kept(mirror, tmp_path):
     mirror.files[EDF] = b"altered"
     assert "checksum" in mirror.fetch("chb02", code=2).stderr

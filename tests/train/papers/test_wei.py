@@ -10,7 +10,6 @@ from tests.rig import write_patient
 def quickly(shorten, monkeypatch):
     shorten(wei, 1)
     monkeypatch.setattr(wei, "PER_CLASS", 9)
-    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # antropy compiles what we do not call.
 
 
 @pytest.mark.slow

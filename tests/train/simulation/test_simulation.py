@@ -44,6 +44,7 @@ def test_a_seizure_slows_down_and_spreads():
     assert late[midline].max() / late[focus].max() > 10 * early[midline].max() / early[focus].max()
 
 
+@pytest.mark.slow
 def test_no_amplitude_threshold_finds_the_seizures_without_many_false_alarms(tmp_path):
     recordings = Dataset.find(*simulate(tmp_path, hours=2)).usable()
     seconds = [r.file.read(0, r.file.samples).reshape(-1, 256, 23) for r in recordings]

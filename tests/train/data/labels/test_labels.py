@@ -310,6 +310,7 @@ SLIPS = [
 @given(
     st.lists(st.tuples(st.integers(0, 250), st.integers(0, 9), st.sampled_from(SLIPS)), max_size=4)
 )
+@pytest.mark.slow
 def test_damaged_labels_are_read_or_explained(tmp_path_factory, name, edits):
     data = bytearray(SOUND[name] if isinstance(SOUND[name], bytes) else SOUND[name].encode())
     for at, length, slip in edits:

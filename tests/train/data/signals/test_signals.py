@@ -185,6 +185,7 @@ def test_beyond_256_channels_those_of_the_scalp_are_kept(saved):
 
 
 @pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.slow
 def test_four_hours_of_23_channels_are_read_within_40_megabytes(tmp_path, width):
     data = edf_bytes(noise([f"C{n}" for n in range(23)], 1), width=width, records=4 * 3600)
     with (tmp_path / "a.edf").open("wb") as file:
