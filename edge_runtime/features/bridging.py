@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 LONGEST_BRIDGE_S = 0.1
-"""docs/wearing/amplifiers.md shows what longer ones would do to decisions."""
+"""docs/wearing/signal.md shows what longer ones would do to decisions."""
 
 _MOST_LOST_SHARE = 1 / 3  # Of the last second. With more, too little of it would be EEG.
 _PAST_S, _MOST_PAST_SAMPLES = 0.2, 200

@@ -17,7 +17,7 @@ from typing import Any
 import edfio
 import numpy as np
 
-from edge_runtime.bundle.file import BundleFile
+from edge_runtime.bundle.file import BUNDLE, BundleFile
 from edge_runtime.features.montage import electrodes
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from firmware_bridge.amplifiers.cyton import FORMAT as CYTON
@@ -48,7 +48,7 @@ class WornRig:
     """`held` stops its processes. The pins are gpiozero's mock ones, so that no buzzer sounds."""
 
     def __init__(self, bundle: Path, folder: Path, held: ExitStack) -> None:
-        self._bundle, self._folder, self._held = bundle.absolute(), folder, held
+        self._bundle, self._folder, self._held = BUNDLE.locate(bundle).absolute(), folder, held
         self.format, self.inputs = _amplifier_for(bundle)
         self.has_alerts = all(map(find_spec, ("apprise", "gpiozero")))
         self._page = ""
