@@ -22,21 +22,21 @@ from ictalink_train.data.folders import (
     why_unread,
 )
 from ictalink_train.data.labels.bids import bids_record
-from ictalink_train.data.labels.chbmit import (
+from ictalink_train.data.labels.corpora.chbmit import (
     SEIZURE_INDEX,
     SUMMARY_SUFFIX,
     check_index,
     read_summary,
 )
+from ictalink_train.data.labels.corpora.helsinki import is_helsinki_table, read_helsinki
+from ictalink_train.data.labels.corpora.seizeit import SEIZEIT_SUFFIX, read_seizeit
+from ictalink_train.data.labels.corpora.siena import read_list
+from ictalink_train.data.labels.corpora.tuh import tuh_record
+from ictalink_train.data.labels.corpora.wfdb import SEIZURES_SUFFIX, read_seizures
 from ictalink_train.data.labels.events import Events
-from ictalink_train.data.labels.helsinki import is_helsinki_table, read_helsinki
 from ictalink_train.data.labels.parsing.names import FileIndex
 from ictalink_train.data.labels.parsing.times import Timing
-from ictalink_train.data.labels.seizeit import SEIZEIT_SUFFIX, read_seizeit
 from ictalink_train.data.labels.sheet import Sheet, Surroundings, is_sheet, read_sheets
-from ictalink_train.data.labels.siena import read_list
-from ictalink_train.data.labels.tuh import tuh_record
-from ictalink_train.data.labels.wfdb import SEIZURES_SUFFIX, read_seizures
 from ictalink_train.data.records import ListedRecord, ReadOptions
 from ictalink_train.data.signals.csv.layout import holds_eeg
 from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, TEXT_SUFFIXES

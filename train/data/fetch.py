@@ -15,7 +15,7 @@ from typing import TypeVar
 from edge_runtime import InputError
 from edge_runtime.system.files import require_writable_folder, sha256_of, writing
 from ictalink_train.data.dataset import listing
-from ictalink_train.data.labels.chbmit import SEIZURE_INDEX
+from ictalink_train.data.labels.corpora.chbmit import SEIZURE_INDEX
 from ictalink_train.progress import progress_bar
 
 PHYSIONET_URL = "https://physionet.org/files/chbmit/1.0.0"

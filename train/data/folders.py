@@ -11,14 +11,14 @@ from edge_runtime.features import MIN_RATE_HZ
 from edge_runtime.system.extras import has_extra, install_advice
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from ictalink_train.data.labels.annotations import holds_only_annotations
-from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
+from ictalink_train.data.labels.corpora.chbmit import SUMMARY_SUFFIX
+from ictalink_train.data.labels.corpora.seizeit import SEIZEIT_NAME
+from ictalink_train.data.labels.corpora.siena import LIST_NAME
+from ictalink_train.data.labels.corpora.tuh import TUH_NAME
 from ictalink_train.data.labels.parsing.names import LABEL_WORDS
 from ictalink_train.data.labels.parsing.text import first_lines
 from ictalink_train.data.labels.parsing.workbook import WORKBOOK_SUFFIXES
-from ictalink_train.data.labels.seizeit import SEIZEIT_NAME
 from ictalink_train.data.labels.sheet import find_table
-from ictalink_train.data.labels.siena import LIST_NAME
-from ictalink_train.data.labels.tuh import TUH_NAME
 from ictalink_train.data.signals import vendors
 from ictalink_train.data.signals.csv.layout import holds_eeg
 from ictalink_train.data.signals.signal_file import BINARY_SUFFIXES, EDF_SUFFIXES, TEXT_SUFFIXES

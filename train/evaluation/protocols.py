@@ -8,7 +8,7 @@ from edge_runtime import InputError
 from edge_runtime.features.montage import find_channel
 from ictalink_train.data.channels import resolve_channels
 from ictalink_train.data.dataset import Dataset, listing, open_sound
-from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
+from ictalink_train.data.labels.corpora.chbmit import SUMMARY_SUFFIX
 from ictalink_train.data.records import Recording
 from ictalink_train.fitting.splits import Split, deal, has_both_classes
 from ictalink_train.scoring.scorer import with_tolerance

@@ -13,7 +13,7 @@ import numpy as np
 from edge_runtime import InputError
 from edge_runtime.system.files import new_draft, remove_draft, require_writable_folder, writing
 from edge_runtime.wearing.recording.edf import SIMULATOR_CODE
-from ictalink_train.data.labels.chbmit import SUMMARY_SUFFIX
+from ictalink_train.data.labels.corpora.chbmit import SUMMARY_SUFFIX
 from ictalink_train.progress import progress_bar
 from ictalink_train.simulation.artefacts import add_artefacts
 from ictalink_train.simulation.background import Background, sleep_depth

@@ -8,7 +8,7 @@ from edge_runtime import InputError
 from edge_runtime.features.montage import Montage
 from ictalink_train.data.dataset import Dataset
 from ictalink_train.data.labels.bids import read_events
-from ictalink_train.data.labels.chbmit import read_summary
+from ictalink_train.data.labels.corpora.chbmit import read_summary
 from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.signals.signal_file import open_signal_file
 from tests.rig import ictalink, write_edf, write_patient

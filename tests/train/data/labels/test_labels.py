@@ -9,9 +9,9 @@ import ictalink
 from edge_runtime import InputError
 from edge_runtime.features.montage import DOUBLE_BANANA
 from ictalink_train.data.dataset import Dataset
+from ictalink_train.data.labels.corpora.wfdb import read_seizures
 from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.labels.parsing.times import Timing, parse_moment
-from ictalink_train.data.labels.wfdb import read_seizures
 from tests.eeg_forms import Signal, csv_text, edf_bytes, night, noise, write
 
 SEIZURES = ((20, 50.5), (100, 130))

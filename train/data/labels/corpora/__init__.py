@@ -1,0 +1,1 @@
+"""The label files of public data sets, with one file for each."""
