@@ -148,12 +148,13 @@ def why_unread(file: Path, stems: set[Path]) -> Unread:
 
 def _is_signal(table: Path, inputs: InputMap | None) -> bool:
     """A map would name any table's numbers, so a short one or one of labels is not given it."""
+    lines = first_lines(table)
     if inputs:
-        lines = first_lines(table)
         is_short = len(lines) < MIN_RATE_HZ and table.stat().st_size < 2**13
         if is_short or SEIZEIT_NAME.fullmatch(table.name) or find_table(lines, has_namesake=True):
-            return holds_eeg(table)
-    return holds_eeg(table, inputs)
+            inputs = None
+    # `EEG onset` is no channel.
+    return holds_eeg(table, inputs) and not find_table(lines, has_namesake=False)
 
 
 def _is_edited_copy(file: Path, stems: set[str]) -> bool:

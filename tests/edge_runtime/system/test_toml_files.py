@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from edge_runtime import InputError
 from edge_runtime.system.toml_files import read_toml
+from tests.caps import capped
 
 CLEAN = 'wearer = "Zoë; True, 1,5"\nrate_hz = 250.5\ninputs = ["F7", "T7"]\n[a]\nb = {max = true}\n'
 VALUES = {
@@ -67,6 +68,7 @@ def test_mending_one_line_changes_no_text_on_another(read, text):
 
 
 @given(st.lists(st.tuples(st.integers(0, len(CLEAN)), st.sampled_from("\"'[{=,;:\n\0\\#9"))))
+@capped()
 def test_damaged_settings_are_read_or_explained(read, slips):
     text = CLEAN
     for at, slip in slips:

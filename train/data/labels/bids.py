@@ -11,7 +11,7 @@ from pathlib import Path
 from edge_runtime import InputError
 from edge_runtime.detection.alarm import Span
 from ictalink_train.data.cells import decimal_mark
-from ictalink_train.data.labels.columns import combined, is_nothing, speaks_against
+from ictalink_train.data.labels.columns import combined, contradicts, is_nothing
 from ictalink_train.data.labels.events import Events, seizure_span
 from ictalink_train.data.labels.meanings import Meaning, meaning_of
 from ictalink_train.data.labels.notes import SEIZURE_MEANINGS, Note, events_of
@@ -24,6 +24,7 @@ from ictalink_train.data.signals.signal_file import SignalFile
 _HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
 _TYPE_COLUMNS = ("eventtype", "trialtype")
 _OTHER_TYPE_COLUMNS = ("stimtype", "type", "label", "description", "annotation", "value")
+_SAY_NO_MORE = (*_TYPE_COLUMNS, "sample", "datetime", "recordingduration")
 
 
 def bids_record(plain: ListedRecord) -> ListedRecord | None:
@@ -50,6 +51,8 @@ def read_events(path: Path, labels: tuple[str, ...] = ()) -> Events:
     onset, duration, *types = _columns(table.names)
     rows = list(table.rows(onset))
     mark = decimal_mark({cells[at] for _, cells in rows for at in (onset, duration)})
+    names = {at: name for at, name in enumerate(table.names) if at not in (onset, duration, *types)}
+    further = {at: name for at, name in names.items() if _plain(name) not in _SAY_NO_MORE}
     notes = []
     for number, cells in rows:
         with at_line(path, number):
@@ -58,9 +61,9 @@ def read_events(path: Path, labels: tuple[str, ...] = ()) -> Events:
             if not texts[0]:
                 raise ValueError("the event has no type")
             meaning, text = combined([(meaning_of(text, labels), text) for text in texts])
-            for name, cell in zip(table.names, cells, strict=False):
-                if meaning in SEIZURE_MEANINGS and speaks_against(name, cell):
-                    meaning, text = Meaning.UNCLEAR, f"{text}, {name} = {cell}"
+            for at, name in further.items():
+                if contradicts(meaning, name, cells[at], labels):
+                    meaning, text = Meaning.UNCLEAR, f"{text}, {name} = {cells[at]}"
             if meaning not in SEIZURE_MEANINGS and is_nothing(cells[onset]):
                 start_s = end_s = 0.0
             else:
@@ -78,13 +81,17 @@ def read_events(path: Path, labels: tuple[str, ...] = ()) -> Events:
 
 def _columns(names: Sequence[str]) -> list[int]:
     """Those of the onset, the duration and the types, or none."""
-    plain = [re.sub(r"[ _-]|[(\[]s(ec|econds)?[)\]]", "", name) for name in names]
+    plain = list(map(_plain, names))
     types = [name for name in _TYPE_COLUMNS if name in plain]
     if {"trialtype", "sample"} <= set(plain):  # MNE-BIDS copies other columns along, unrevised.
         types = ["trialtype"]
     types = types or [name for name in _OTHER_TYPE_COLUMNS if name in plain]
     found = types and {"onset", "duration"} <= set(plain)
     return [plain.index(name) for name in ("onset", "duration", *types)] if found else []
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[ _-]|[(\[]s(ec|econds)?[)\]]", "", name)
 
 
 def alarm_events(

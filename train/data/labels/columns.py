@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+from ictalink_train.data.cells import is_number
 from ictalink_train.data.labels.meanings import (
     Meaning,
     casts_doubt,
     is_among,
+    is_bare,
     is_foreign,
     leaves_it_open,
     meaning_of,
@@ -20,38 +22,43 @@ Reading = tuple[Meaning, str]
 """A meaning, with the words that gave it."""
 
 _ROLES = {
-    "record": r"(eeg |edf )?(record|recording|file|edf) ?(name|id|path)?",
+    "record": r"(edf )?(record|recording|file|edf) ?(name|id|path)?|datei(name)?|aufnahme|fichier|"
+    r"enregistrement|archivo|registro",
     "name": r"name",
     "patient": r"(patient|subject|participant) ?(id|code)?",
-    "start": r"(event )?(start|onset|begin|from)(time)?",
-    "end": r"(event )?(end|stop|offset|to|until)(time)?",
-    "duration": r"(event )?(duration|length)",
+    "start": r"(event |t ?)?(start|onset|begin|from)(time)?|tmin|beginn|anfang|d[eé]but|in[ií]cio",
+    "end": r"(event |t ?)?(end|stop|offset|finish|to|until)(time)?|tmax|ende|fin",
+    "duration": r"(event )?(duration|dur|length)|dauer|dur[eé]e|duraci[oó]n",
     "type": r"(event ?|trial )?(type|label|kind|class|category|classification)( name)?|"
-    r"events?( name)?",
+    r"events?( name)?|diagnosis|verdict|typ|tipo|ereignis|evento|[eé]v[eé]nement|тип|类型",
     "text": r"(event )?(description|annotations?|text|desc)",
     "remark": r"notes?|comments?|remarks?|semiology|details?|observations?",
 }
-_FILLERS = {"seizure", "sz", "time", "in", "of", "hh", "mm", "ss", "clock", "elapsed"}
+_FILLERS = {"seizure", "sz", "eeg", "time", "in", "of", "hh", "mm", "ss", "clock", "elapsed"}
 _SAMPLES = {"sample", "samples", "index"}
 # As spreadsheets write TRUE and FALSE in their users' languages.
 _YES = (
-    "1 1.0 1,0 true t yes y x ja wahr oui vrai si sí sì sim verdadero verdadeiro vero waar prawda "
-    "tak sant sand sann tosi да истина はい 是"
+    "1 1.0 1,0 1.00 1,00 true t yes y x ja wahr oui vrai si sí sì sim verdadero verdadeiro vero "
+    "waar prawda tak sant sand sann tosi да истина はい 是 ✓ ✔ pos positive present"
 )
 _NO = (
-    "0 0.0 0,0 false f no n nein falsch non faux não falso nee onwaar fałsz nie nej falskt falsk "
-    "usann epätosi нет ложь いいえ 否"
+    "0 0.0 0,0 0.00 0,00 false f no n nein falsch non faux não falso nee onwaar fałsz nie nej "
+    "falskt falsk usann epätosi нет ложь いいえ 否 ✗ ✘ neg negative absent"
 )
 _FLAGS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
 _SAYS_YES = (
     r"(is |has |true |real )?(seizures?|sz|ictal|epileptic)( (flag|present|label|confirmed|yn|y n|"
-    r"yes no|0 1|1 0))?|(is )?(confirmed|verified|valid|real|accepted|included?|keep|use)|target|y"
+    r"yes no|0 1|1 0|1 yes( 0 no)?|or not|count))?|(n|number of) seizures|target|y|ground truth|"
+    r"(is )?(confirmed|verified|valid|real|accepted|included?|keep|use)"
 )
-_SAYS_NO = r"(is )?(excluded?|rejected?|deleted?|fp)"
+_SAYS_NO = r"(is )?(excluded?|rejected?|deleted?|ignored?|bad|fp)"
 _ASIDE = (
     r".*\b(id|no|nr|number|index|count|night|day|run|session|channels?|ch|sex|gender|side|"
-    r"confidence|aware\w*|witness\w*|reviewer|annotator|vigilance)\b.*"
+    r"confidence|aware\w*|witness\w*|vigilance)\b.*"
 )
+_PEOPLE = r"(reviewer|annotator)( id| name)?"
+# Numbers under such a name may be a code for what each row is.
+_CODED = r"\b(code|value|class|label|event|status|score|prob\w*|seizures? id)\b"
 
 
 @lru_cache(maxsize=1024)
@@ -105,10 +112,26 @@ def require_plain_units(names: Sequence[str], elsewhere: Iterable[str]) -> None:
         raise ValueError(f"{bare[0]} may not be in seconds; name its unit, as in `{bare[0]} (min)`")
 
 
-def speaks_against(name: str, cell: str) -> bool:
-    """Whether a flag in this column says that its row is no seizure."""
+@lru_cache(maxsize=4096)
+def contradicts(meaning: Meaning, name: str, cell: str, labels: tuple[str, ...]) -> bool:
+    """Whether a cell in a further column denies a seizure, or tells of one in some other event."""
     flag = _FLAGS.get(cell.lower())
-    return flag is not None and bool(re.fullmatch(_SAYS_NO if flag else _SAYS_YES, words(name)))
+    said = meaning_of(cell, labels) if flag is None else _flag_meanings(name, labels).get(flag)
+    if meaning in SEIZURE_MEANINGS:
+        return said not in SEIZURE_MEANINGS and (casts_doubt(cell) if flag is None else bool(said))
+    is_named = said in SEIZURE_MEANINGS and not is_bare(cell) and (flag or not cell.isdigit())
+    return bool(is_named) and meaning in (Meaning.BACKGROUND, Meaning.CONTEXT, Meaning.MIMIC)
+
+
+def _flag_meanings(name: str, labels: tuple[str, ...]) -> dict[bool, Meaning]:
+    """What a yes and a no say of their row under this header, if they say anything."""
+    plain = words(name).removesuffix(" ?")
+    meaning = meaning_of(plain.removeprefix("is "), labels)
+    if re.fullmatch(_SAYS_YES, plain) or meaning is Meaning.SEIZURE:
+        return {True: Meaning.SEIZURE, False: Meaning.BACKGROUND}
+    if re.fullmatch(_SAYS_NO, plain) or casts_doubt(plain.removeprefix("is ")):
+        return {True: Meaning.UNCLEAR if meaning is Meaning.UNCLEAR else Meaning.MIMIC}
+    return {}
 
 
 class Wording:
@@ -134,7 +157,7 @@ class Wording:
         taken = {roles.get(role) for role in ("record", "patient", "start")}
         # MNE copies any further columns along, and does not revise them with the description.
         is_from_mne = (
-            list(names[:3]) == ["onset", "duration", "description"] and "eventtype" in names
+            list(names[:3]) == ["onset", "duration", "description"] and "event type" in names
         )
         for at, name in enumerate(names[:3] if is_from_mne else names):
             cells = {cell for cell in {row[at] for row in rows} if not is_nothing(cell)}
@@ -179,34 +202,38 @@ class Wording:
     def _judge(self, at: int, name: str, cells: set[str], *, differs: bool) -> None:
         role, labels = role_of(name), self._labels
         is_aside = "#" in name or bool(re.fullmatch(_ASIDE, words(name)))
-        if all(cell.lower() in _FLAGS and not is_among(cell, labels) for cell in cells):
-            if not is_aside or re.fullmatch(_SAYS_YES, words(name)):
-                self._judge_flags(at, name, cells)
+        are_flags = all(cell.lower() in _FLAGS and not is_among(cell, labels) for cell in cells)
+        if are_flags and (not is_aside or re.fullmatch(_SAYS_YES, words(name))):
+            self._judge_flags(at, name, cells)
         elif role == "type" or (words(name) in ("seizure", "sz", "ictal") and not is_aside):
             numbers = set(filter(str.isdigit, cells))
             self._types[at] = {cell: (self._type(cell, name, numbers), cell) for cell in cells}
-        elif not is_aside:
+        elif all(map(is_number, cells)):
+            self._unused += [name] if differs and re.search(_CODED, words(name)) else []
+            self._doubts[at] = {"0"} if re.fullmatch(_SAYS_YES, words(name)) else set()
+            is_code = re.search(_CODED, words(name)) and not cells.isdisjoint(labels)
+            if role == "text" or is_code:
+                self._judge_text(at, "text", cells)
+        elif is_aside or re.fullmatch(_PEOPLE, words(name)):
+            self._judge_text(at, "remark", cells)
+        else:
             self._judge_text(at, role, cells)
             self._remarks.append(at)
             worded = (cell for cell in cells if re.search(r"[^\W\d_]{2}", cell))
             is_known = all(meaning_of(c) in (Meaning.CONTEXT, Meaning.SORT) for c in worded)
-            self._unused += [name] if differs and role is None and not is_known else []
+            is_a_mimic = any(meaning_of(c) is Meaning.MIMIC and " " not in c for c in cells)
+            self._unused += [name] if differs and (is_a_mimic if role else not is_known) else []
 
     def _judge_flags(self, at: int, name: str, cells: set[str]) -> None:
-        def readings(flag: bool, meaning: Meaning) -> dict[str, Reading]:
-            return {c: (meaning, f"{name} = {c}") for c in cells if _FLAGS[c.lower()] is flag}
+        def readings(said: dict[bool, Meaning]) -> dict[str, Reading]:
+            flags = {cell: _FLAGS[cell.lower()] for cell in cells}
+            return {c: (said[flag], f"{name} = {c}") for c, flag in flags.items() if flag in said}
 
-        plain = words(name).removesuffix(" ?")
-        meaning = meaning_of(plain.removeprefix("is "), self._labels)
-        if re.fullmatch(_SAYS_YES, plain) or role_of(name) == "type" or meaning is Meaning.SEIZURE:
-            self._types[at] = readings(True, Meaning.SEIZURE) | readings(False, Meaning.BACKGROUND)
-            self._needs_a_word = True
-        elif re.fullmatch(_SAYS_NO, plain) or casts_doubt(plain.removeprefix("is ")):
-            self._types[at] = readings(
-                True, Meaning.UNCLEAR if meaning is Meaning.UNCLEAR else Meaning.MIMIC
-            )
-        elif meaning is not Meaning.CONTEXT and not self._labels:
-            self._other_flags[at] = readings(False, Meaning.UNCLEAR)
+        if said := _flag_meanings("seizure" if role_of(name) == "type" else name, self._labels):
+            self._types[at] = readings(said)
+            self._needs_a_word |= False in said
+        elif meaning_of(words(name)) is not Meaning.CONTEXT and not self._labels:
+            self._other_flags[at] = readings({False: Meaning.UNCLEAR})
 
     def _judge_text(self, at: int, role: str | None, cells: set[str]) -> None:
         worded = [cell for cell in cells if role == "text" or re.search(r"[^\W\d_]", cell)]
@@ -257,4 +284,4 @@ def combined(readings: Sequence[Reading]) -> Reading:
 
 
 def is_nothing(cell: str) -> bool:
-    return words(cell) in ("", "n a", "na", "nan", "null")
+    return cell not in _FLAGS and words(cell) in ("", "n a", "na", "nan", "null")

@@ -54,7 +54,9 @@ _PLAIN = _any_of(
     r"type cluster t c"
 )
 _START = _any_of("onset starts? started begins? beginning began beginn anfang debut inicio")
-_END = _any_of("ends? ended stops? stopped off offset over termination ende fin")
+_END = _any_of(
+    r"ends? ended stops? stopped off offset over terminat\w* finish\w* ceas\w* resolve[sd] ende fin"
+)
 _LINK = _any_of("with without w of from during in at on while after and then")
 _UNSURE = _any_of(
     r"poss\w* prob(?:ably|able)? suspe\w* susp suspicious maybe perhaps unlikely questionable "
@@ -66,7 +68,8 @@ _DOUBT = _any_of(
     r"reported test false bad"
 )
 _WITHDRAWN = _any_of(
-    r"cancel\w* reject\w* deleted? discard\w* duplicated? excluded? invalid mistake\w* fp"
+    r"cancel\w* reject\w* deleted? discard\w* duplicated? excluded? invalid mistake\w* fp "
+    r"ignored? wrong error accident\w* fake simulated practice denied"
 )
 _ARTEFACT_WORD = r"art[ei]fa[ck]t\w*"
 _NOT_EPILEPTIC = _any_of(
@@ -88,13 +91,21 @@ _STATE = _any_of(
     r"spsw slow\w* medications? meds? drugs? dose (?:pre|post|inter)_?ictal "
     r"baseline epileptiform"
 )
-_CARE = _any_of(r"medications? meds? drugs? precautions? history protocol diary log risk pads?")
+_CARE = _any_of(
+    r"medications? meds? drugs? precautions? history protocol diary log risk pads? monitoring "
+    r"watch provocation induction (?:onset_)?zone"
+)
+# It may belong to a seizure, so it is not passed over for the `sleep` or the `eye` beside it.
+_FINDING = _any_of(
+    r"a?tonic (?:myo)?clonic posturing deviation automatisms? spikes?_(?:and_)?waves? discharges? "
+    r"evol\w* (?:electrical|electrographic|eeg|focal)_onset"
+)
 _FOREIGN = _any_of(r"\w*anf[aä]ll\w* crises? crisis? aanval\w* napad kohtaus nobet")
 # Words for what may be a seizure, in English and in the languages of other public data.
 _SUSPECT = _any_of(
     r"events? episodes? spells? attacks? fits? auras? jerk\w* twitch\w* shak\w* star(?:e|es|ing) "
     rf"stiff\w* unresponsive myoclonus epilep(?:sy|tic) rhythmic convuls\w* {_FOREIGN} "
-    r"se[iz]{1,3}u?res? sieze?ures?"
+    r"se[iz]{1,3}u?res? sieze?ures? seizing seized"
 )
 
 
@@ -108,6 +119,10 @@ _WORD = f"(?:{_SEIZURE}|{_NAMED}|{_SORT}|{_PLAIN})"
 _SIGN = _any_of(
     r"arms? legs? face head hands? jerk\w* twitch\w* shak\w* star(?:e|ing) stiff\w* sleep"
 )
+# What takes back the word for a seizure before it. `No movement` only describes one.
+_NEGATED = rf"(?:no|not|none|never|without) (?!{_SIGN}|mov|motor|clinical|aura|aware|respon|fever)"
+_ELSEWHEN = _any_of("yesterday ago at_home previous(?:ly)? roommate (?:an)?other_patient")
+_REVOKED = rf"(?:{_NEGATED}.*|negative|absent|doubt|question|only|just|actually|n a|{_ELSEWHEN})"
 _BEFORE = f"(?:(?!no )(?:{_WORD}|sleep) ){{0,8}}"
 _AFTER = f"(?: {_WORD}| {_SIGN}){{0,8}}(?: (?:{_LINK}|:) .*)?"
 _PHRASE = f"{_BEFORE}{_ONE}(?: {_WORD}){{0,4}}"
@@ -124,6 +139,7 @@ _RULES = [
         Meaning.BACKGROUND,
     ),
     (rf"{_SEIZURE}(?: :)? (?:free(?: \w+)?|no|none|ruled out|excluded)", Meaning.BACKGROUND),
+    (rf"(?!{_has(_SEIZURE)})absence of .*", Meaning.UNKNOWN),
     (
         rf"{_has(_NOT_EPILEPTIC)}{_has(_EITHER)}.*",
         Meaning.UNCLEAR,
@@ -131,13 +147,15 @@ _RULES = [
     (rf"{_has(_NOT_EPILEPTIC)}.*", Meaning.MIMIC),
     (rf"{_SEIZURE} like (?:\w+ )?{_ARTEFACT_WORD}", Meaning.MIMIC),
     (rf"(?:\w+ )?{_ARTEFACT}(?: :)? (?:not|no|mimic\w*|resembl\w*|looks like) .*", Meaning.MIMIC),
-    (rf"(?:pre|post|before|after|anti) ?{_SEIZURE}(?: .*)?", Meaning.CONTEXT),
+    (rf"(?:pre|post|inter|before|after|anti) ?{_SEIZURE}(?: .*)?", Meaning.CONTEXT),
     (rf"(?:.* )?{_SEIZURE} {_CARE}(?: .*)?", Meaning.CONTEXT),
     (rf"{_has(_ONE)}(?:{_has(_DOUBT)}|{_has(_WITHDRAWN)}).*", Meaning.UNCLEAR),
-    (rf".*{_ONE} : (?:{_ARTEFACT_WORD}|0|not .*(?:real|confirmed))", Meaning.UNCLEAR),
+    (rf".*{_ONE} : (?:(?:(?!with )\w+ )?{_ARTEFACT_WORD}|0|unknown)", Meaning.UNCLEAR),
+    (rf"(?:.* )?{_ONE} (?!{_END} ){_has(_REVOKED)}.*", Meaning.UNCLEAR),
     (rf"{_has(_ONE)}{_has(_START)}{_has(_END)}.*", Meaning.UNCLEAR),
     (rf"{_PHRASE}(?: :)? {_END}(?: .*)?|{_BARE}?{_END}(?: of| :)? {_PHRASE}", Meaning.END),
     (rf"{_PHRASE}(?: :)? {_START}(?: .*)?|{_BARE}?{_START}(?: of| :)? {_PHRASE}", Meaning.START),
+    (rf"{_PHRASE} on", Meaning.START),
     (rf"{_BARE}?offset(?: \d+)?|{_BARE}end", Meaning.END),
     (rf"{_BARE}?onset(?: \d+)?|ueo", Meaning.START),
     (
@@ -149,13 +167,15 @@ _RULES = [
     (rf"bad(?: .*)?|{_has(_ARTEFACT_WORD)}(?!.*\?).*", Meaning.MIMIC),
     (rf"{_has(_SUSPECT)}.*", Meaning.UNCLEAR),
     (rf"{_SORT}(?: {_SORT}| onset){{0,8}}", Meaning.SORT),
+    (rf"{_has(_FINDING)}.*", Meaning.UNKNOWN),
     (rf"{_has(_ARTEFACT)}.*", Meaning.MIMIC),
     (rf"{_has(_STATE)}.*|n [1-3]", Meaning.CONTEXT),
 ]
 _KNOWN = "|".join(
     [
         *(_WORD, _SIGN, _START, _END, _LINK, _DOUBT, _NOT_EPILEPTIC, _ARTEFACT, _STATE, _CARE),
-        *(_SUSPECT, _WITHDRAWN),
+        *(_SUSPECT, _WITHDRAWN, _FINDING),
+        _any_of("none negative absent seen change correlate only fell"),
         _any_of("non not free ignored? bckg background normal pre post inter"),
         _any_of("open closed foc gen ia nm spreads? mark positive"),
     ]
@@ -190,13 +210,20 @@ def is_bare(text: str) -> bool:
 def casts_doubt(remark: str) -> bool:
     """Whether a remark on a seizure speaks against it. `Chewing` or `jerks` may describe one."""
     meaning, plain = meaning_of(remark), _plain(remark)
-    if re.match(_has(_WITHDRAWN), plain):
+    denial = _has(rf"(?:{_WITHDRAWN}|(?:no|without) eeg|not use|don t use)")
+    if re.match(rf"{denial}|inter ?ictal|(?:(?:pre|post) ?ictal|test)$", plain):
         return True
     if meaning is Meaning.MIMIC:
         against = rf"(?:{_NOT_EPILEPTIC}|{_ARTEFACT_WORD}|blink\w*|noise|only|just)"
         return bool(re.match(_has(against), plain))
     doubts = re.match(_has(_UNSURE), plain) or re.match(_has(_ONE) + _has(_DOUBT), plain)
     return meaning in (Meaning.BACKGROUND, Meaning.FALSE_ALARM) or bool(doubts)
+
+
+def says_more(text: str) -> bool:
+    """Whether words that are not known follow one for a seizure, and so might take it back."""
+    is_worded = "=" not in text and re.match(_has(_ONE), _plain(text))
+    return bool(is_worded and re.search("[,;:( ].*…", without_names(text)))
 
 
 def is_foreign(text: str) -> bool:
@@ -238,10 +265,12 @@ def _look_up(plain: str) -> Meaning:
 def _plain(text: str) -> str:
     """As `words`, without accents, and with a colon for any mark that sets off a remark."""
     # MNE puts a BrainVision marker's type before its text, and any channel after it.
-    text = re.sub(r"(?i)^comment/|@@.*", "", text[:200])
+    text = re.sub(r"(?i)^comment/|^stimulus/(?=[a-z]{2})|@@.*", "", text[:200])
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = re.sub(
-        rf"(?i)(seizure|sz)(?={_START}|{_END})|\b({_START}|{_END})(?=seiz|sz)", r"\g<0> ", text
+        rf"(?i)({_SEIZURE})(?=(?:{_START}|{_END})(?![a-z]))|\b({_START}|{_END})(?=seiz|sz)",
+        r"\g<0> ",
+        text,
     )
     parts = (words(part) for part in re.split(r"[,;:=(\[]| - ", text))
     return " : ".join(filter(None, parts)) or text.strip()

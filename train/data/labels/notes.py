@@ -10,7 +10,7 @@ from itertools import accumulate
 from edge_runtime.detection.alarm import Span
 from edge_runtime.system.text import printable
 from ictalink_train.data.labels.events import Events, Taken
-from ictalink_train.data.labels.meanings import Meaning, is_bare, words
+from ictalink_train.data.labels.meanings import Meaning, is_bare, says_more, words
 
 POINT_S = 0.1
 """A shorter note marks an instant. Some programs give each marker the length of one sample."""
@@ -19,6 +19,8 @@ SEIZURE_MEANINGS = (Meaning.SEIZURE, Meaning.START, Meaning.END)
 _STRETCHES = (Meaning.BACKGROUND, Meaning.FALSE_ALARM, Meaning.IGNORED, Meaning.UNREVIEWED)
 # How far the marks of one seizure may lie apart, such as its EEG onset and its clinical one.
 _SAME_SEIZURE_S = 60
+# Some programs give every mark a second or two, so a start of that length is no whole seizure.
+_MARK_S = 2
 _MOST_WORDS = 50
 
 
@@ -76,6 +78,9 @@ def events_of(notes: Iterable[Note], *, settled: bool, strict: bool = False) -> 
         )
     if not events.doubt and (bare := [note for note in ordered if is_bare(note.text)]):
         events.warnings.append(f"{_quoted(bare)} are taken to be those of a seizure")
+    texts = {note.text: note for note in ordered if note.meaning in SEIZURE_MEANINGS}
+    if not settled and (wordy := [note for text, note in texts.items() if says_more(text)]):
+        events.warnings.append(f"{_quoted(wordy)} count as seizures, but have unknown words")
     events.words = _words(ordered, doubtful)
     return events
 
@@ -92,9 +97,9 @@ def _seizures(notes: Sequence[Note]) -> list[Note]:
     ended: Note | None = None
     reached_s = -math.inf
     for note, following in zip(marks, [*marks[1:], None], strict=False):
-        has_an_end = (
-            note.meaning is Meaning.START and following and following.meaning is Meaning.END
-        )
+        is_start, is_short = note.meaning is Meaning.START, note.end_s - note.start_s <= _MARK_S
+        has_an_end = following is not None and following.meaning is Meaning.END
+        is_a_mark = is_start + is_short + has_an_end >= 2 or is_bare(note.text)
         if note.meaning is Meaning.END:
             if opened:
                 seizures.append(replace(opened, end_s=note.start_s))
@@ -103,7 +108,7 @@ def _seizures(notes: Sequence[Note]) -> list[Note]:
             elif note.start_s > reached_s + 1:
                 raise ValueError(f"a seizure ends at {note.start_s:g} s, and has no start")
             opened, ended = None, note
-        elif note.lasts and not (has_an_end or is_bare(note.text)):
+        elif note.lasts and not is_a_mark:
             if opened and note.start_s - opened.start_s > _SAME_SEIZURE_S:
                 break
             seizures.append(replace(note, start_s=opened.start_s) if opened else note)

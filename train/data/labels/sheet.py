@@ -34,6 +34,7 @@ from ictalink_train.data.labels.parsing.times import Moment, Timing, parse_momen
 from ictalink_train.data.labels.parsing.workbook import WORKBOOK_SUFFIXES, read_workbook
 
 _VERDICTS = (Meaning.BACKGROUND, Meaning.FALSE_ALARM, Meaning.IGNORED, Meaning.UNREVIEWED)
+_LIKE_A_START = "start|onset|begin|from|time|tmin|anfang|d[eé]but|in[ií]cio"
 _NO_SEIZURE = ("none", "no seizure", "no seizures")
 
 log = logging.getLogger("ictalink")
@@ -73,7 +74,7 @@ class _Row:
 def is_sheet(path: Path, files: FileIndex) -> bool:
     """Of a text file. One that is named after a recording needs no column of records."""
     lines = first_lines(path)
-    likely = re.search("start|onset|begin|from|time", " ".join(lines[:50]).lower())
+    likely = re.search(_LIKE_A_START, " ".join(lines[:50]).lower())
     return bool(likely and find_table(lines, bool(files.namesake(path))))
 
 

@@ -12,6 +12,7 @@ from ictalink_train.data.dataset import Dataset
 from ictalink_train.data.labels.corpora.wfdb import read_seizures
 from ictalink_train.data.labels.meanings import Meaning
 from ictalink_train.data.labels.parsing.times import Timing, parse_moment
+from tests.caps import capped
 from tests.eeg_forms import Signal, csv_text, edf_bytes, night, noise, write
 
 SEIZURES = ((20, 50.5), (100, 130))
@@ -311,6 +312,7 @@ SLIPS = [
     st.lists(st.tuples(st.integers(0, 250), st.integers(0, 9), st.sampled_from(SLIPS)), max_size=4)
 )
 @pytest.mark.slow
+@capped()
 def test_damaged_labels_are_read_or_explained(tmp_path_factory, name, edits):
     data = bytearray(SOUND[name] if isinstance(SOUND[name], bytes) else SOUND[name].encode())
     for at, length, slip in edits:

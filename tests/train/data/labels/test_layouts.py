@@ -31,6 +31,15 @@ def seizures(folder, **options):
         ("confirmed", "y", "n"),
         ("seizure", "VRAI", "FAUX"),
         ("artifact", "0", "1"),
+        ("isSeizure", "True", "False"),
+        ("Seizure (1=yes)", "1.00", "0.00"),
+        ("seizure", "✓", "✗"),
+        ("seizure", "present", "absent"),
+        ("Number of seizures", "1", "0"),
+        ("ignore", "0", "1"),
+        ("event_id", "seizure", "blink"),
+        ("annotator_label", "sz", "bckg"),
+        ("SeizureType", "focal", "PNES"),
         ("Seizure Type", "FIAS", "PNES"),
         ("Seizure Type", "hypermotor", "non-epileptic"),
         ("description", "Seizure", "BAD_blink"),
@@ -54,6 +63,7 @@ def test_a_row_that_is_marked_as_no_seizure_is_none(tmp_path, header, yes, no):
         ("channel,video", ("EMG,1", "T7,0")),
         ("state", ("asleep", "awake")),
         ("type", ("", "focal")),
+        ("reviewer,notes", ("Ann,postictal confusion", "Bo,no movement")),
     ],
 )
 def test_columns_that_describe_seizures_take_none_away(tmp_path, header, cells):
@@ -74,6 +84,11 @@ def test_columns_that_describe_seizures_take_none_away(tmp_path, header, cells):
         ("comment", "was only chewing", "fell", "'was only chewing'", None),
         ("seizure", "", "1", "'(blank)'", None),
         ("notes", "probably an artifact", "fell", "'probably an artifact'", None),
+        ("notes", "no EEG correlate", "fell", "'no EEG correlate'", None),
+        ("notes", "do not use", "fell", "'do not use'", None),
+        ("confidence", "unsure", "high", "'unsure'", None),
+        ("Reviewer 1", "no", "yes", "'reviewer 1 = no'", None),
+        ("тип", "артефакт", "sz", "'артефакт'", "артефакт"),
         ("type,seizure", "sz,0", "sz,1", "'sz, seizure = 0'", None),
     ],
 )
@@ -260,7 +275,44 @@ def test_annotations_of_a_cropped_recording_count_from_its_first_sample(tmp_path
     assert seizures(tmp_path) == {"a_raw": [[20, 40]]}
 
 
-def test_a_flag_against_a_bids_seizure_makes_it_unclear(tmp_path):
-    events = "onset\tduration\ttrial_type\tconfirmed\n5\t4\tseizure\t0\n"
+@pytest.mark.parametrize(
+    ("text", "column", "cell"),
+    [
+        ("seizure", "confirmed", "0"),
+        ("seizure", "is_artifact", "1"),
+        ("seizure", "seizure_type", "PNES"),
+        ("rest", "seizure", "1"),
+        ("sleep", "description", "seizure"),
+    ],
+)
+def test_a_column_against_a_bids_events_type_makes_it_unclear(tmp_path, text, column, cell):
+    events = f"onset\tduration\ttrial_type\t{column}\n5\t4\t{text}\t{cell}\n"
     write(tmp_path, {"sub-1_eeg.edf": night(), "sub-1_events.tsv": events})
-    assert records(tmp_path)["sub-1_eeg"]["words"] == {"seizure, confirmed = 0": "unclear"}
+    assert records(tmp_path)["sub-1_eeg"]["words"] == {f"{text}, {column} = {cell}": "unclear"}
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        "Datei;Beginn;Ende\na;20;50",
+        "fichier;début;durée\na;20;30",
+        "File,SeizureStart,SeizureEnd\na.edf,20,50",
+        "file,startMs,endMs\na,20000,50000",
+        "file,tmin,tmax\na,20,50",
+        "file,EEG onset,EEG offset\na,20,50",
+        "file,onset,dur\na,0 days 00:00:20,0 days 00:00:30",
+    ],
+)
+def test_a_sheets_header_is_read_as_people_word_it(tmp_path, sheet):
+    assert seizures(write(tmp_path, {"a.edf": night(), "x.csv": sheet})) == {"a": [[20, 50]]}
+
+
+@pytest.mark.parametrize(("column", "no", "yes"), [("code", "2", "7"), ("notes", "chewing", "Xq")])
+def test_a_code_or_a_remark_that_may_tell_the_rows_apart_is_named(
+    tmp_path, caplog, column, no, yes
+):
+    sheet = f"file,start,end,{column}\na,5,9,{no}\na,20,50,{yes}\n"
+    folder = write(tmp_path, {"a.edf": night(), "x.csv": sheet})
+    assert seizures(folder) == {"a": [[5, 9], [20, 50]]}
+    assert f"whatever its column '{column}' says" in caplog.text
+    assert seizures(folder, seizure_label=yes) == {"a": [[20, 50]]}

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 import ictalink
 from ictalink_train.data.labels.meanings import Meaning, meaning_of, without_names
+from tests.caps import capped
 from tests.eeg_forms import night, write
 
 WORDS = {
@@ -14,9 +15,10 @@ WORDS = {
     "SZ EVENT # (EEG SZ)|Seizure, no movement|Focal impaired awareness seizure|FBTCS|"
     "Seizure left arm jerking|Seizure type: FIAS",
     Meaning.START: "sz onset|Seizure start|SzStart|eeg sz start|onset|EEG onset|onset of seizure|"
+    "sz_on|IctalOnset|Stimulus/sz onset|"
     "Seizure 2 onset|seizure_onset|Ictal onset T7|clinical onset|Seizure: begins|start seizure",
     Meaning.END: "sz offset|Seizure end|SeizureEnd|eeg sz end|offset|end of seizure|Sz off|"
-    "Seizure 2 stops|EEG end",
+    "Seizure 2 stops|EEG end|Seizure finished|seizure resolves",
     Meaning.BACKGROUND: "bckg|seizure-free|non_seizure|No seizure|inter-ictal|not a seizure|"
     "nonseizure|absence of seizures|Seizure: no|no EEG seizure",
     Meaning.FALSE_ALARM: "false_alarm|False positive",
@@ -27,14 +29,18 @@ WORDS = {
     "artifact mimicking seizure|nonepileptic event",
     Meaning.CONTEXT: "eyes open|Recording starts|sleep onset|postictal|post-seizure slowing|impd|"
     "Seizure medication given|seizure precautions|Photic 10 Hz|Sleep stage N2|spike|preictal|"
-    "Stimulus/S  1|anti-seizure drug|interictal spike",
+    "Stimulus/S  1|anti-seizure drug|interictal spike|inter-ictal spikes|Seizure onset zone|"
+    "Seizure monitoring started",
     Meaning.UNCLEAR: "seizure?|possible seizure|Seizure button|seizure-like activity|Anfall|spell|"
     "r/o seizure|seizure vs artifact|PNES?|BAD_seizure|Seizure onset?|Seizure detection|siezure|"
     "no clinical seizure|Seizure artifact|event|aura|SZ EVENT # (PB SZ)|crise|seizure threshold|"
     "no seizure?|probably not a seizure|seizure, artifact|no seizure end|seizure=0|"
-    "seizure - cancelled",
+    "seizure - cancelled|Seizure: not seen|Seizure (none seen)|Seizure with no EEG change|"
+    "Seizure: negative|Last seizure: 3 days ago|Seizure (chewing artifact)|Seizure (simulated)|"
+    "Seizure on video only|Seizure: N/A|patient seizing, nurse called",
     Meaning.SORT: "focal|left temporal|myoclonic",
-    Meaning.UNKNOWN: "size|T1|2|AD1-4|start",
+    Meaning.UNKNOWN: "size|T1|2|AD1-4|start|absence of alpha|clonic movements|eye deviation|"
+    "3 Hz spike and wave",
 }
 
 
@@ -62,6 +68,7 @@ def test_an_annotation_is_shown_without_names_and_dates():
         max_size=90,
     )
 )
+@capped()
 def test_any_words_have_some_meaning(parts):
     assert meaning_of(" ".join(parts)) in Meaning
 
@@ -104,6 +111,10 @@ def read(request, tmp_path):
         ([(20, 0, "sz onset"), (150, 9, "sz")], None),
         ([(20, 30, "sz"), (150, 0, "sz offset")], None),
         ([(20, 30, "onset")], None),
+        ([(20, 1, "Seizure onset")], None),
+        ([(20, 30, "Seizure onset")], [[20, 50]]),
+        ([(20, 1, "Seizure"), (50, 1, "Seizure end")], [[20, 50]]),
+        ([(20, 30, "tonic posturing in sleep")], None),
         ([(20, 30, "sz"), (150, 9, "possible seizure")], None),
         ([(0, 20, "bckg"), (20, 30, "Xq"), (50, 150, "bckg")], None),
     ],
@@ -112,6 +123,16 @@ def test_every_source_takes_the_same_notes_alike(read, notes, seizures):
     record = read(*notes)
     assert (record["seizures"], record["problem"]) == (seizures, None)
     assert seizures is not None or "no labels" in record["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [("Seizure (bogus)", True), ("Seizure, left arm", False), ("sz_foc_ia_m_hyperkinetic", False)],
+)
+def test_unknown_words_after_a_seizure_get_a_warning(read, text, warns):
+    record = read((20, 30, text))
+    assert record["seizures"] == [[20, 50]]
+    assert ["unknown words" in warning for warning in record["warnings"]] == [True] * warns
 
 
 def test_unclear_words_are_named_and_a_seizure_label_settles_them(read):

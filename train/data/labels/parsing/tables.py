@@ -38,7 +38,7 @@ class Table:
             if not any(cells) or not line.strip(f"-=_*+:`{DELIMITERS}"):
                 continue
             is_comment = cells[0].startswith("#") and (len(cells) < width or not any(cells[1:]))
-            is_header = self.names[timed] in " ".join(line.lower().split())
+            is_header = self.names[timed].partition(" ")[0] in line.lower()
             if is_comment or (is_header and _names(line[:MAX_LINE], self.delimiter) == self.names):
                 continue
             # MNE and EDFbrowser do not quote the words that end a row, whatever these hold.
@@ -72,4 +72,6 @@ class Table:
 
 
 def _names(line: str, delimiter: str) -> list[str]:
-    return [" ".join(cell.lstrip("#").lower().split()) for cell in split(line, delimiter)]
+    """isSeizure is two words."""
+    cells = (re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", cell) for cell in split(line, delimiter))
+    return [" ".join(cell.lstrip("#").lower().split()) for cell in cells]

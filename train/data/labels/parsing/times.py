@@ -124,6 +124,8 @@ def parse_moment(text: str, mark: str | None = None, unit_s: float = 1) -> Momen
     clock = _with_a_numeric_date(clock)
     if iso := _ISO.fullmatch(clock):  # Recordings have no time zone, and pandas omits a midnight.
         clock = f"{iso[1]} {iso[2] or '0:00:00'}"
+    if days := re.fullmatch(r"(\d\d?) days?,? (\d\d?:\d\d:[\d.]+)", clock):  # A pandas Timedelta.
+        return Moment(int(days[1]) * DAY_S + (parse_moment(days[2], mark).elapsed_s or 0))
     if is_elapsed := clock.startswith("+") and ":" in clock:
         clock = clock[1:]
     if date := _DATE.match(clock):
