@@ -28,7 +28,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_number(text: str) -> bool:
-    return any(_read(text, mark) is not None for mark in ".,")
+    return _read(text, ".") is not None or _read(text, ",") is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

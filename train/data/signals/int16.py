@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ictalink_train.data.signals.contents import Contents, Source, blocks
 
 _STEPS = 65532
 _MAX_LEVELS = 2**14
+_SLOTS = 2**15
 _ROWS_AT_ONCE = 2048
 _REACH_UV = 16000
 _COARSE_UV = 2
@@ -37,32 +39,54 @@ class _Narrowed:
         return block
 
 
+class _Levels:
+    """The distinct `values` of a column. Sorting is slow, so a table of those seen comes first."""
+
+    def __init__(self) -> None:
+        self.values = np.empty(0)
+        self._seen, self._scale = np.zeros(_SLOTS), 0.0
+        self._seen[0] = np.nan  # The slot of 0, which must not pass for seen.
+
+    def add(self, row: NDArray[Any]) -> None:
+        if len(new := row[self._seen.take(self._slots(row)) != row]):
+            self.values = _distinct(np.sort(np.append(self.values, new)))
+            if not self._scale and len(self.values) > 1:
+                self._scale = 1 / max(np.diff(self.values).min(), 1e-30)
+            self._seen[self._slots(new)] = new
+
+    def _slots(self, values: NDArray[Any]) -> NDArray[np.int64]:
+        with np.errstate(invalid="ignore"):
+            return np.rint(values * self._scale).astype(np.int64) & (_SLOTS - 1)
+
+
 class ValueRanges:
-    """What a file's blocks hold, by column: the extremes, the baselines and the distinct values."""
+    """What a file's blocks hold, by column: the extremes and the distinct values."""
 
     def __init__(self, blocks: Iterable[NDArray[Any]], columns: int) -> None:
         self.low, self.high = np.full(columns, np.inf), np.full(columns, -np.inf)
-        self._lowest_middle, self._highest_middle = self.low.copy(), self.high.copy()
-        self._levels = dict.fromkeys(range(columns), np.empty(0))
+        self._levels = {column: _Levels() for column in range(columns)}
+        self._edges = [0]
         for block in blocks:
-            rows, middle = np.array(block.T, order="C"), len(block) // 2
+            rows = np.ascontiguousarray(block.T)
+            self._edges.append(self._edges[-1] + len(block))
             self.low = np.minimum(self.low, rows.min(axis=1))
             self.high = np.maximum(self.high, rows.max(axis=1))
-            for column, row in enumerate(rows):
-                if column in self._levels:
-                    row.sort()
-                    self._add_levels(column, _distinct(row))
-                else:
-                    row.partition(middle)
-            self._lowest_middle = np.minimum(self._lowest_middle, rows[:, middle])
-            self._highest_middle = np.maximum(self._highest_middle, rows[:, middle])
+            for column, levels in list(self._levels.items()):
+                levels.add(rows[column])
+                if len(levels.values) > _MAX_LEVELS:
+                    del self._levels[column]
 
-    def _add_levels(self, column: int, levels: NDArray[Any]) -> None:
-        # The stable sort merges two ordered runs in one pass.
-        merged = np.sort(np.append(self._levels[column], levels), kind="stable")
-        self._levels[column] = _distinct(merged)
-        if len(self._levels[column]) > _MAX_LEVELS:
-            del self._levels[column]
+    def _within(self, source: Source, reach: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The extremes, but at most `reach` from the blocks' medians. That takes another pass."""
+        low, high = self.low.copy(), self.high.copy()
+        if wide := np.flatnonzero(high - low > reach).tolist():
+            middles = [
+                np.partition(source.read(wide, a, b).T, (b - a) // 2)[:, (b - a) // 2].copy()
+                for a, b in pairwise(self._edges)
+            ]
+            low[wide] = np.maximum(low[wide], np.min(middles, axis=0) - reach[wide])
+            high[wide] = np.minimum(high[wide], np.max(middles, axis=0) + reach[wide])
+        return low, high
 
     def narrow(
         self, source: Source, signal: SignalFormat
@@ -70,14 +94,13 @@ class ValueRanges:
         """The source in 16 bits, what those mean, and warnings of what was lost."""
         gains = np.array(signal.gain_uv)
         # A popped electrode must not cost the rest of its channel its resolution.
-        low = np.maximum(self.low, self._lowest_middle - _REACH_UV / abs(gains))
-        high = np.minimum(self.high, self._highest_middle + _REACH_UV / abs(gains))
+        low, high = self._within(source, _REACH_UV / abs(gains))
         zeros, steps = (low + high) / 2, np.where(high > low, (high - low) / _STEPS, 1)
         rounded = high > low
         clipped = (low > self.low) | (high < self.high)
         for column, levels in self._levels.items():
             origin = -signal.offset_uv[column] / gains[column]
-            if grid := _grid(levels, origin, _ROUNDING_UV / abs(gains[column])):
+            if grid := _grid(levels.values, origin, _ROUNDING_UV / abs(gains[column])):
                 zeros[column], steps[column] = grid
                 rounded[column] = clipped[column] = False
         losses = {

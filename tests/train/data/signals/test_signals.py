@@ -1,5 +1,6 @@
 import tracemalloc
 from dataclasses import replace
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -10,12 +11,15 @@ from hypothesis import strategies as st
 
 import ictalink
 from edge_runtime import InputError
+from edge_runtime.features import SignalFormat
 from edge_runtime.features.montage import Montage, find_channel
 from ictalink_train.data.cells import parse_number
 from ictalink_train.data.signals.edf.annotations import read_annotations
 from ictalink_train.data.signals.edf.header import read_header
+from ictalink_train.data.signals.int16 import ValueRanges
 from ictalink_train.data.signals.signal_file import open_signal_file
 from ictalink_train.data.signals.units import microvolts_per
+from tests.caps import capped
 from tests.eeg_forms import LOSSLESS, Signal, csv_text, each, edf_bytes, noise
 
 
@@ -250,6 +254,7 @@ SOUND = {
 
 @pytest.mark.parametrize("name", SOUND)
 @given(st.lists(st.tuples(st.integers(0, 300), st.sampled_from(PATCHES)), max_size=6))
+@capped()
 def test_a_damaged_file_is_read_or_explained(saved, name, patches):
     data = bytearray(SOUND[name])
     for at, patch in patches:
@@ -266,3 +271,14 @@ def test_a_number_is_read_in_any_countrys_spelling(number, form, comma):
     text = form.format(number)
     spelt = text.translate(str.maketrans(".,", ",.")) if comma else text
     assert parse_number(spelt) == float(text.replace(",", ""))
+
+
+def test_a_value_that_first_comes_late_in_a_file_keeps_its_exact_size():
+    values = np.random.default_rng(0).integers(1, 100, (3000, 2)) * 0.5
+    values[1500], values[2500] = (0, 16384.5), (0.25, -0.5)
+    source = SimpleNamespace(read=lambda columns, start, stop: values[start:stop, columns])
+    signal = SignalFormat(("C3", "C4"), 256, (1, 1), (0, 0))
+    narrowed, signal, warnings = ValueRanges(np.split(values, 3), 2).narrow(source, signal)
+    found = narrowed.read([0, 1], 0, 3000) * signal.gain_uv + signal.offset_uv
+    np.testing.assert_allclose(found, values, atol=1e-9)
+    assert not warnings

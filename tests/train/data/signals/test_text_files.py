@@ -13,6 +13,7 @@ import ictalink
 from edge_runtime import InputError
 from edge_runtime.features.montage import Montage
 from ictalink_train.data.signals.signal_file import open_signal_file, read_file_map
+from tests.caps import capped
 from tests.eeg_forms import write
 
 UV = np.random.default_rng(0).normal(0, 20, (6000, 8)).round(2)
@@ -152,6 +153,9 @@ STAMPS = {
     "summer time": lambda s: f"{clock(s + 3600 * (s > 3)).isoformat()}+0{1 + (s > 3)}:00",
     "date": lambda s: f"{clock(s):%d/%m/%Y %T.%f}",
     "time of day": lambda s: f"{clock(s):%I:%M:%S.%f %p}",
+    "date in words": lambda s: f"{clock(s):%b %d %Y %T.%f} UTC",
+    "timedelta": lambda s: f"0 days {clock(s + 2):%T.%f}",
+    "spreadsheet days": lambda s: f"{44690.5 + s / 86400:.11f}",
 }
 
 
@@ -177,7 +181,7 @@ def test_late_stamps_give_the_rate_and_only_a_lasting_delay_is_a_gap(opened, for
         opened("timestamps,TP9\n", rows, 200)
 
 
-@pytest.mark.parametrize("missing", ["NaN", "", "#N/A"])
+@pytest.mark.parametrize("missing", ["NaN", "", "#N/A", "<NA>", "--", "missing"])
 def test_a_first_row_without_samples_is_an_error_and_not_the_header(opened, missing):
     rows = [(0, missing, missing), *((n / 128, *CELLS[n][:2]) for n in range(1, 256))]
     with pytest.raises(InputError, match="line 2: under ch1"):
@@ -227,6 +231,7 @@ SLIPS = ["", "\n", ",", '"', "-", "9" * 30, "1e300", "nan", "\0", ":", "%", "0"]
 
 @pytest.mark.parametrize("recorder", [openbci, older_openbci, brainflow])
 @given(st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from(SLIPS)), max_size=4))
+@capped()
 def test_a_damaged_recorders_file_is_read_or_explained(tmp_path_factory, recorder, edits):
     head, rows = recorder(range(0, 320, 16))
     text = head.replace("250", "16") + "".join(",".join(map(str, row)) + "\n" for row in rows)
@@ -248,6 +253,57 @@ def test_a_column_of_seconds_is_the_time_under_any_name(tmp_path, name):
     (record,) = ictalink.inspect_data(path)["records"]
     assert (record["rate_hz"], record["gaps"]) == (250, [[2, 4]])
     assert "not 500" in ictalink.inspect_data(path, rate=500)["records"][0]["problem"]
+
+
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [
+        ("uptime", 4),
+        ("ts", 4),
+        ("epoch_ms", 4),
+        ("boardTime", 4000),
+        ("Aika", 4),
+        ("", 1),
+        ("n", 1),
+    ],
+)
+def test_any_column_that_rises_with_the_samples_shows_a_dropout(opened, name, step):
+    rows = [(n * step + 5, *CELLS[n][:2]) for n in (*range(500), *range(1000, 1500))]
+    file = opened(f"{name},ch1,ch2\n", rows, 250)
+    assert (file.signal.channels, file.gaps_s) == (("ch1", "ch2"), ((2, 4),))
+
+
+def test_a_column_that_may_be_a_time_neither_gives_the_rate_nor_overrules_it(opened):
+    rows = [(n * 131, CELLS[n][0]) for n in range(500)]
+    assert "by its column ticks, not 250, if that is" in opened("ticks,Cz\n", rows, 250).warnings[0]
+    with pytest.raises(InputError, match="its sampling rate is unknown"):
+        opened("ticks,Cz\n", rows)
+    with pytest.raises(InputError, match="250 Hz by its column uptime, not 500"):
+        opened("uptime,Cz\n", [(n * 4, CELLS[n][0]) for n in range(500)], 500)
+
+
+def test_a_row_of_empty_cells_among_samples_without_times_gets_a_warning(opened):
+    rows = [*UV[:300, :2], ("", ""), ("", "")]
+    assert not opened("F7,T7\n", rows, 250).warnings
+    assert "the first on line 302" in opened("F7,T7\n", rows * 2, 250).warnings[0]
+
+
+def test_a_first_row_from_before_the_clock_was_read_is_no_gap(opened):
+    rows = [(1.6e9 + n / 250 if n else 0, CELLS[n][0]) for n in range(500)]
+    assert opened("Timestamp,Cz\n", rows, 250).duration_s == 2
+
+
+@pytest.mark.parametrize("head", ["", ",".join(map(str, range(24))) + "\n"])
+def test_brainflows_columns_are_known_when_numpy_or_pandas_has_saved_them(opened, head):
+    rows = [[f"{float(cell):.18e}" for cell in row] for row in brainflow(range(480))[1]]
+    file = opened(head, rows, 250)
+    assert file.signal.channels == EXG
+    np.testing.assert_allclose(microvolts(file), UV[:480], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["steps", "SpO2", "EEG status", "Vbat (V)", "btn1", "ax1"])
+def test_another_sensor_beside_numbered_channels_is_no_voltage(opened, name):
+    assert opened(f"ch1,ch2,{name}\n", UV[:300, :3], 250).signal.channels == ("ch1", "ch2")
 
 
 def test_a_time_column_that_cannot_be_read_is_named(tmp_path):

@@ -15,29 +15,39 @@ from ictalink_train.data.signals.units import microvolts_per
 
 CLOCK = "clock"
 """The unit of a column that holds times of day, with or without dates."""
+GUESSED = "guessed"
+"""That of a column whose name tells nothing, and whose numbers rise as a time in any unit may."""
 
-_CLOCK = re.compile(r"(?i)(\S{6,12}[ t])?\d\d?:\d\d:\d\d([.,:]\d{1,9})? ?([ap]m|z|[+-]\d\d:?\d\d)?")
+_DATE = r"\S{6,12}|\d+ days?,?|([a-z]{3},? )?([a-z]{3,9} \d\d?|\d\d? [a-z]{3,9}),? \d{4},?"
+_CLOCK = re.compile(
+    rf"(?i)\[?(({_DATE})[ t_])?\d\d?:\d\d:\d\d([.,:]\d{{1,9}})? ?([a-z]{{1,4}}|[+-]\d\d:?\d\d)?\]?"
+)
 _TIME_UNIT = r"[mnuµ\u03bc]?s|[mu]?secs?|(?:milli|micro|nano)?seconds|millis|micros"
 _TIME = re.compile(
-    rf"(?:(?:(?:unix|lsl|original|device|system|host) ?)?(?:t|times?|time ?stamps?)|ts|"
+    rf"(?:(?:(?:unix|lsl|original|device|system|host) ?)?(?:ts|t|times?|time ?stamps?)|"
     rf"elapsed(?: time)?|zeit|temps|tiempo|tempo|tijd|tid|czas|время)"
     rf"(?: ?({_TIME_UNIT}))?|({_TIME_UNIT}|second)"
 )
+# These are the time only if their numbers rise, since they may as well count or hold a duration.
+_LIKE_TIME = re.compile(rf".*(time|stamp|zeit|clock|epoch|unix).*|.* (t|ts|{_TIME_UNIT})")
+_ROW_NUMBER = r"|#|n|i|id|idx|index|row|unnamed: 0|samples?"
 _COUNTER = re.compile(
     r"(sample |packet )?counter|(sample|packet|package) ?(index|id|num|number|count|no|nr)|seq"
 )
 _NO_SIGNAL = re.compile(
-    r"|#|n|i|id|idx|index|row|unnamed: 0|samples?|epoch|labels?|class|outcome|target|y|seizures?|"
+    rf"{_ROW_NUMBER}|epoch|labels?|class|outcome|target|y|seizures?|"
     r"events?|trigger|status|annotations?|stim|sti ?\d+"
 )
 _OTHER_SENSOR = re.compile(
     r"(^|[^a-z])(acc(el\w*)?[xyz]?|gyro?\w*|mag(net\w*)?|batt\w*|markers?|interpolated|\w*cq|eq|hsi|"
     r"quality|imped\w*|analog|digital|not used|other|aux|ppg|temp\w*|rssi|pow|mot|counter|"
-    r"delta|theta|alpha|beta|gamma|time ?stamp|validation)($|[^a-z])"
+    r"delta|theta|alpha|beta|gamma|time ?stamp|validation|btn|button|trig\w*|status|sqi|packet|"
+    r"contact|[agm][xyz]|spo2|hr|heart|gsr|eda|light|lux|vbat\w*|vcc|supply)($|[^a-z])"
 )
 _SITE = r"([a-z]{1,3}(\d{1,2}h?|z)|ref|avg|le)"
+_NUMBERED = r"(ch|chan|channel|electrode|eeg|exg|exg channel) ?\d+"
 _VOLTAGE = re.compile(
-    rf"{_SITE}([ -]{_SITE})?|(ch|chan|channel|electrode) ?\d+|"
+    rf"{_SITE}([ -]{_SITE})?|{_NUMBERED}|"
     r"(.*[ -])?(eeg|exg|e[ck]g|eog|[hv]eog|emg|[lr]oc|vns|bte|cross).*"
 )
 
@@ -83,7 +93,7 @@ def names_an_electrode(label: str) -> bool:
 def classify(names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence[str]]) -> Columns:
     """By the header, and by the first rows of samples. Raises ValueError with the cause."""
     channels, times, counters, left_out = list[Column](), [], [], []
-    unnamed, unread = list[Column](), list[str]()
+    unnamed, numberings, unread = list[Column](), list[Column](), list[str]()
     for at, text in enumerate(names):
         column = _column(at, printable(text), "".join(units[at : at + 1]))
         cells = [cell for row in rows for cell in row[at : at + 1] if cell]
@@ -95,15 +105,19 @@ def classify(names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence
             unit = column.unit or time[1] or time[2] or ""
             times += [replace(column, unit=unit.lower())] if numbers else []
             unread += [column.name] if cells and not numbers else []
-        elif not (word and _is_voltage(column)) and _steps_as_seconds(cells):
-            unnamed.append(replace(column, name=column.name or f"{at + 1}", unit="s"))
+        elif (rise := _rise(column, word, cells)) == "count":
+            numberings.append(replace(column, name=column.name or f"{at + 1}"))
+            left_out += [(column.name, "is not a signal")] if word else []
+        elif rise is not None:
+            unnamed.append(replace(column, name=column.name or f"{at + 1}", unit=rise))
         elif reason := _why_not(column, word, bool(cells), numbers):
             counters += [column] if numbers and _COUNTER.fullmatch(word) else []
             left_out += [(column.name, reason)] if word else []
         else:
             channels.append(column)
     # Beside electrodes, a column that is not known to be a voltage is most likely none.
-    if any(names_an_electrode(column.name) or "EXG" in column.name for column in channels):
+    numbered = (re.fullmatch(_NUMBERED, _word(c.name)) or "EXG" in c.name for c in channels)
+    if any(numbered) or any(names_an_electrode(column.name) for column in channels):
         others = [column for column in channels if not _is_voltage(column)]
         left_out += [(c.name, "is not known as a voltage; add (uV) to its name") for c in others]
         channels = [column for column in channels if column not in others]
@@ -111,7 +125,10 @@ def classify(names: Sequence[str], units: Sequence[str], rows: Sequence[Sequence
         raise ValueError("none of its columns is a voltage")
     beyond = f"is beyond the limit of {MAX_CHANNELS} channels"
     left_out += [(column.name, beyond) for column in channels[MAX_CHANNELS:]]
-    time_column, counter = (next(iter(found), None) for found in (times + unnamed, counters))
+    times += sorted(unnamed, key=lambda column: column.unit == GUESSED)
+    left_out += [(column.name, "is not a signal") for column in times[1:]]
+    counters += [] if times else numberings
+    time_column, counter = (next(iter(found), None) for found in (times, counters))
     columns = Columns(tuple(channels[:MAX_CHANNELS]), time_column, counter, tuple(left_out))
     return replace(columns, unread_time=unread[0]) if unread and not time_column else columns
 
@@ -153,7 +170,7 @@ def _word(name: str) -> str:
 
 def _why_not(column: Column, word: str, is_filled: bool, numbers: bool) -> str | None:
     is_volts = bool(column.unit and microvolts_per(column.unit))
-    is_other = _OTHER_SENSOR.search(word) and not (is_volts and "batt" not in word)
+    is_other = _OTHER_SENSOR.search(word) and (not is_volts or re.search("bat|vcc|supply", word))
     if _NO_SIGNAL.fullmatch(word) or _COUNTER.fullmatch(word) or is_other:
         return "is not a signal"
     if not (numbers or is_eeg(column.name)):
@@ -163,15 +180,25 @@ def _why_not(column: Column, word: str, is_filled: bool, numbers: bool) -> str |
     return f"is in {column.unit}, not a voltage" if column.unit and not is_volts else None
 
 
-def _steps_as_seconds(cells: Sequence[str]) -> bool:
-    """Whether numbers rise as evenly as the seconds of EEG's samples do, whatever their name."""
+def _rise(column: Column, word: str, cells: Sequence[str]) -> str | None:
+    """For numbers that rise as times do, their unit. It is `count` for those of the rows."""
+    is_like_time = bool(_LIKE_TIME.fullmatch(word) or re.fullmatch(_TIME_UNIT, column.unit))
+    if (word and _is_voltage(column) and not is_like_time) or _COUNTER.fullmatch(word):
+        return None
     try:
-        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+        steps = np.diff(np.clip([float(cell.replace(",", ".")) for cell in cells], -1e30, 1e30))
     except ValueError:
-        return False
-    if len(steps) < 8 or not 1 / MAX_RATE_HZ <= (usual := np.median(steps)) <= 1 / MIN_RATE_HZ:
-        return False
-    return bool(steps.min() > 0 and np.mean(abs(steps - usual) < 0.3 * usual) > 0.8)
+        return None
+    if len(steps) < 8 or not steps.min() >= 0:
+        return None
+    usual = np.median(steps)
+    if is_like_time and np.mean(steps > 0) > 0.05 and not set(steps) <= {0, 1}:
+        return column.unit if re.fullmatch(_TIME_UNIT, column.unit) else ""
+    if steps.min() == 0 or np.mean(abs(steps - usual) < 0.3 * usual) <= 0.8:
+        return None
+    if 1 / MAX_RATE_HZ <= usual <= 1 / MIN_RATE_HZ:
+        return "s"
+    return "count" if usual == 1 or (word and re.fullmatch(_ROW_NUMBER, word)) else GUESSED
 
 
 def _is_voltage(column: Column) -> bool:

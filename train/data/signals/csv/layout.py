@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import TextIO
 
@@ -23,6 +23,7 @@ from ictalink_train.data.signals.csv.columns import (
 )
 from ictalink_train.data.signals.csv.recorders import (
     is_from_a_cyton,
+    is_numbered_brainflow,
     recorder_names,
     stated_rate_hz,
 )
@@ -97,6 +98,8 @@ def find_layout(path: Path, inputs: InputMap | None = None) -> Layout:
     for least, delimiter in [*((2, delimiter) for delimiter in DELIMITERS), (1, "\t")]:
         first, samples = _samples(lines, delimiter)
         preamble = lines[: first - 1]
+        if is_numbered_brainflow(preamble, samples):
+            preamble = []
         if not samples or not (found := _columns(preamble, samples, delimiter, least, inputs)):
             continue
         columns, width = found
@@ -123,8 +126,20 @@ def _samples(lines: Sequence[str], delimiter: str) -> tuple[int, list[list[str]]
         is_numbering = rows[first] == [str(n) for n in range(max(len(rows[first]), 2))]
         mostly = 2 * len(numeric & set(below)) > len(below)
         if numeric.issuperset(below[:3]) and mostly and not (is_numbering and first == 1):
-            return first, [rows[n] for n in below if n in numeric]
+            above = {n: cells for n, cells in rows.items() if n < first}
+            return _with_missing(first, above), [rows[n] for n in below if n in numeric]
     return 0, []
+
+
+def _with_missing(first: int, above: dict[int, list[str]]) -> int:
+    """A row that repeats one word, such as `missing`, under a row of names, is one of samples."""
+    for (_, names), (number, cells) in reversed(list(pairwise(above.items()))):
+        words = [cell for cell in cells if cell and not _is_value(cell)]
+        is_a_unit = any(word == "-" or microvolts_per(word) for word in words)
+        if len(words) < 2 or len(set(words)) > 1 or is_a_unit or _filled(names) < _filled(cells):
+            break
+        first = number
+    return first
 
 
 def _is_value(cell: str) -> bool:

@@ -49,8 +49,9 @@ def _by_pandas(layout: Layout, text: str, columns: Sequence[Column]) -> Values:
         na_filter=False,
         low_memory=False,
     )
-    beyond = table.iloc[:, layout.width :].to_numpy()
-    if (beyond != "").any() or table.shape[1] <= max(column.at for column in columns):
+    if table.shape[1] <= max(column.at for column in columns):
+        raise ValueError
+    if any((table[at] != "").any() for at in range(layout.width, table.shape[1])):
         raise ValueError
     values = np.empty((len(columns), len(table)))
     for row, column in zip(values, columns, strict=True):

@@ -1,6 +1,7 @@
 """A CSV file of samples: one row an instant, and one column a channel."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
@@ -14,6 +15,7 @@ from edge_runtime.features.montage import is_eeg
 from edge_runtime.wearing.acquisition.input_map import InputMap
 from ictalink_train.data.signals.amplitudes import with_amplitudes_checked
 from ictalink_train.data.signals.contents import Contents, check_duration
+from ictalink_train.data.signals.csv.columns import GUESSED
 from ictalink_train.data.signals.csv.layout import Layout, find_layout, lines_of
 from ictalink_train.data.signals.csv.parsed import ParsedCopy
 from ictalink_train.data.signals.csv.plain import Values
@@ -76,8 +78,10 @@ class _Scan:
                 self.warnings += ["has its last row cut short, which is left out"] * is_cut
                 if not text:
                     return
-                values = parse_rows(layout, text, columns.needed, number)
-                number += text.count("\n")
+                values, lines = parse_rows(layout, text, columns.needed, number)
+                if values.shape[1] < lines and len(values) == channels and not self.warnings:
+                    self.warnings += _empty_rows(layout, text, number)
+                number += lines
                 if rows := values.shape[1]:
                     self.places.append(place)
                     self.starts.append(self.starts[-1] + rows)
@@ -86,6 +90,16 @@ class _Scan:
                         self._stamps.append(values[channels], counts)
                     self.copy.append(values[:channels])
                     yield values[:channels].T
+
+
+def _empty_rows(layout: Layout, text: str, first_line: int) -> list[str]:
+    """pandas writes a missing sample so, and without a time or a counter nothing shows the loss."""
+    mark = re.escape(layout.delimiter)
+    empty = re.search(rf"\d\n{mark}+\n", text.rstrip(f"{layout.delimiter}\n"))
+    if empty is None or layout.delimiter == " ":
+        return []
+    line = first_line + text.count("\n", 0, empty.end()) - 1
+    return [f"has rows of empty cells, the first on line {line}; they are read as taking no time"]
 
 
 def _expected_hz(layout: Layout, given_hz: float | None) -> float | None:
@@ -122,6 +136,8 @@ def _settle_rate(
         unbroken = f"its rows are read as an unbroken {expected_hz:g} Hz"
         return expected_hz, [f"has no steps that give a rate in its column {name}; {unbroken}"]
     cause = f"has {timeline.rate_hz:.5g} Hz by its column {name}, not {expected_hz:g}"
+    if layout.columns.time and layout.columns.time.unit == GUESSED:
+        return expected_hz, [f"{cause}, if that is a time; its rows are read as unbroken"]
     if layout.states_its_rate:
         return expected_hz, [f"{cause}; the rate in its header is used"]
     raise InputError(f"{layout.path} {cause}.\nCorrect --rate or the map, or leave it out.")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from ictalink_train.data.cells import is_number
+from ictalink_train.data.cells import is_number, parse_number
 from ictalink_train.data.signals.csv.columns import is_clock
 
 _RATE = re.compile(
@@ -26,12 +26,19 @@ def is_from_a_cyton(preamble: Sequence[str], row: Sequence[str]) -> bool:
     return not text.strip() and len(row) in (24, 32) and _is_unix_time(row[-2])
 
 
+def is_numbered_brainflow(preamble: Sequence[str], rows: Sequence[Sequence[str]]) -> bool:
+    """Saved through pandas, BrainFlow's columns have their numbers for names."""
+    if not rows or len(rows[0]) not in _BRAINFLOW_INPUTS or not _is_unix_time(rows[0][-2]):
+        return False
+    return re.findall(r"\w+", "".join(preamble)) == list(map(str, range(len(rows[0]))))
+
+
 def recorder_names(
     preamble: Sequence[str], row: Sequence[str], inputs: int | None
 ) -> list[str] | None:
     """A name for each cell of `row`, if the recorder is known. `inputs` is what a map lists."""
     text = "\n".join(preamble)
-    if labels := re.search(r"\blabels:([^,\n]+)", text):  # Emotiv's TestBench and early EmotivPRO.
+    if labels := re.search(r"\blabels:([^,;\n]+)", text):  # Emotiv's TestBench and early EmotivPRO.
         return labels[1].split()
     if "OpenBCI Raw" in text and all(line.lstrip('\ufeff"')[:1] in "%\n" for line in preamble):
         stated = re.search(r"(?i)number of channels = (\d{1,3})", text)
@@ -55,5 +62,4 @@ def _names(width: int, inputs: int, time_at: int | None) -> list[str] | None:
 
 
 def _is_unix_time(cell: str, per_second: int = 1) -> bool:
-    whole = re.match(r"\d{10,13}(?=[.,]|$)", cell)
-    return bool(is_number(cell) and whole and 1e9 < int(whole[0]) / per_second < 5e9)
+    return is_number(cell) and 1e9 < parse_number(cell, ".") / per_second < 5e9

@@ -48,7 +48,7 @@ def _parse_chunk(rows: Rows, number: int) -> Values:
     with layout.open() as file:
         file.seek(rows.places[number])
         text, _ = read_chunk(layout, file)
-    values = parse_rows(layout, text, layout.columns.channels)
+    values, _ = parse_rows(layout, text, layout.columns.channels)
     if values.shape[1] != count:
         raise ValueError("the file has changed")
     return values
@@ -65,11 +65,20 @@ def read_chunk(layout: Layout, file: TextIO) -> tuple[str, bool]:
     return text.removesuffix(last) if is_cut else text, is_cut
 
 
-def parse_rows(layout: Layout, text: str, columns: Sequence[Column], first_line: int = 1) -> Values:
-    """Columns × rows. Raises ValueError with the line and the cause."""
+def parse_rows(
+    layout: Layout, text: str, columns: Sequence[Column], first_line: int = 1
+) -> tuple[Values, int]:
+    """Columns × rows, and the number of lines. Raises ValueError with the line and the cause."""
     with suppress(ValueError):
-        return parse_plain(layout, text, columns)
-    lines = text.split("\n")
+        values = parse_plain(layout, text, columns)
+        return values, values.shape[1]
+    lines = text.removesuffix("\n").split("\n")
+    return _parse_odd(layout, lines, columns, first_line), len(lines)
+
+
+def _parse_odd(
+    layout: Layout, lines: Sequence[str], columns: Sequence[Column], first_line: int
+) -> Values:
     if max(map(len, lines)) > MAX_LINE:
         raise ValueError(_TOO_LONG)
     rows = {n: line for n, line in enumerate(lines, first_line) if _holds_samples(layout, line)}

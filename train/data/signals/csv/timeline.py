@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_runtime.features import MAX_RATE_HZ, MIN_RATE_HZ
-from ictalink_train.data.signals.csv.columns import CLOCK
+from ictalink_train.data.signals.csv.columns import CLOCK, GUESSED
 from ictalink_train.data.signals.gaps import Loss
 
 Values = NDArray[np.float64]
@@ -136,6 +136,9 @@ def _steps(times: Values, unit: str) -> tuple[Values, bool]:
     """Across midnight, and the overflow of a microcontroller's 32 bits. Has it been set back?"""
     steps, period = np.diff(times), 86400 if unit == CLOCK else 2**32
     steps[(steps < -0.9 * period) & (steps > -period)] += period
+    # A first row may come before the recorder has read the clock.
+    if times[0] == 0 and steps[0] > max(1e9, 1e6 * np.median(steps)):
+        steps[0] = np.median(steps)
     backwards = steps < -300 * steps.clip(0).mean()
     steps[backwards] = np.median(steps)
     return steps, bool(backwards.any())
@@ -155,14 +158,16 @@ def _unit_s(unit: str, step: float, expected_hz: float | None) -> float | None:
     """Without a unit: the one that fits the expected rate, or else the largest that fits EEG."""
     if not step > 0:
         return None
-    if unit:
+    if unit == GUESSED and not expected_hz:
+        return None
+    if unit not in ("", GUESSED):
         prefixes = (prefix for prefix in sorted(_UNITS_S, reverse=True) if unit.startswith(prefix))
         is_seconds = unit == CLOCK or unit.startswith("s")
         is_part = unit.endswith(("s", "sec")) and not unit.startswith("min")
         return 1 if is_seconds else _UNITS_S.get(next(prefixes, "")) if is_part else None
     if abs(step - 1) < 0.2 and not (expected_hz and abs(expected_hz * step / 1000 - 1) < 0.01):
         return None  # It may be the row's number.
-    units_s = (1, 1e-3, 1e-6, 1e-9)
+    units_s = (86400, 1, 1e-3, 1e-6, 1e-9)
     if expected_hz:
         return min(units_s, key=lambda unit_s: abs(math.log(step * expected_hz) + math.log(unit_s)))
     return next((unit_s for unit_s in units_s if step * unit_s <= 1.01 / MIN_RATE_HZ), None)
