@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 from edge_runtime.bundle.file import BundleFile
+from ictalink import cli
 from tests.browsers import CHROMIUM_ARGUMENTS, launch_firefox
 from tests.rig import ROOT, Cable, device_process, ictalink, without_child
 
@@ -98,6 +100,24 @@ def released(tmp_path_factory):
 def no_real_port(monkeypatch):
     """No test may ask, or flash, a board that happens to be plugged in."""
     monkeypatch.setenv("ICTALINK_PORTS", "")
+
+
+@pytest.fixture
+def command_line(monkeypatch, capfd):
+    """As `rig.ictalink`, but in this process, which saves the time of the imports."""
+    log = logging.getLogger("ictalink")
+    for name in ("handlers", "propagate", "level"):
+        monkeypatch.setattr(log, name, getattr(log, name))
+    monkeypatch.setattr(cli, "raise_on_signals", lambda: None)
+
+    def call(*args, code=0, cwd="."):
+        monkeypatch.chdir(cwd)
+        capfd.readouterr()
+        exit_code, (stdout, stderr) = cli.main(list(map(str, args))), capfd.readouterr()
+        assert exit_code == code, stdout + stderr
+        return SimpleNamespace(stdout=stdout, stderr=stderr)
+
+    return call
 
 
 @pytest.fixture
