@@ -1,6 +1,7 @@
 """Feeds the episode's state machine, and hands each step to the diary and the carers' messages."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from edge_runtime.bundle.alarm_rule import AlarmRule
@@ -23,14 +24,22 @@ class EpisodeTracker:
         self._diary, self._messages, self._limits = diary, messages, Limits(_CALM_S, long_s)
         self._alarm: tuple[AlarmRule, Alarm] | None = None
         self._spoilt_all_along: dict[str, Flaw] = {}
+        self._window = self._unseen_window = -math.inf
         if diary.left_over is not None:
             self.episode, off_s = diary.left_over
             self.take(Restart(off_s))
 
     def decide(
-        self, decision: Decision, spec: DetectorSpec, spoilt: Mapping[str, Flaw], *, trusted: bool
+        self,
+        decision: Decision,
+        spec: DetectorSpec,
+        spoilt: Mapping[str, Flaw],
+        *,
+        trusted: bool,
+        shaken: Collection[str] = (),
     ) -> None:
-        """`spoilt` are the model's flawed channels. If not `trusted`, no signal counts as good."""
+        """`spoilt` are the model's flawed channels, and `shaken` those with a bad second in the
+        decision's context. If not `trusted`, no signal counts as good."""
         channels = len(spec.front_end.channels)
         if self.episode is None or not self.episode.on:
             self._spoilt_all_along = dict(spoilt)
@@ -40,8 +49,14 @@ class EpisodeTracker:
         else:
             # The seizure may show only on the very channel that has gone since it was found.
             good = 2 * len(spoilt) < channels and len(self._still_spoilt(spoilt)) == len(spoilt)
-        refractory = seizure and not decision.alarm
-        self.take(Second(decision.window + 1, seizure, good and trusted, refractory))
+        window, good = decision.window, good and trusted
+        if not good or window != self._window + 1:
+            self._unseen_window = window - 1 if good else window
+        self._window = window
+        disturbed = window - self._unseen_window < spec.front_end.context_s or any(
+            channel not in self._spoilt_all_along for channel in shaken
+        )
+        self.take(Second(window + 1, seizure, good, seizure and not decision.alarm, disturbed))
 
     def take(self, given: Input) -> None:
         before = self.episode

@@ -189,11 +189,13 @@ class Wearable:
         self._decided_at, self._decided = time.monotonic(), self._decided + 1
         if (model := self._device.worn_model) is None:
             return
-        spec = model.bundle.spec
-        flaws = self._quality.flaws_for(spec.front_end)
-        spoilt = spoilt_channels(spec.front_end.channels, flaws, self._setup.inputs)
+        spec, trusted = model.bundle.spec, self._amplifier.problem is None
+        front_end, inputs = spec.front_end, self._setup.inputs
+        spoilt = spoilt_channels(front_end.channels, self._quality.flaws_for(front_end), inputs)
+        bad = self._quality.bad_after(decision.window - front_end.context_s)
+        shaken = spoilt_channels(front_end.channels, bad, inputs)
         with self._lock:
-            self._tracker.decide(decision, spec, spoilt, trusted=self._amplifier.problem is None)
+            self._tracker.decide(decision, spec, spoilt, trusted=trusted, shaken=shaken)
 
     def _update_condition(self, now_s: float) -> None:
         self.diary.tick(now_s)
@@ -215,9 +217,8 @@ class Wearable:
         blind = is_blind(findings, self._setup.inputs)
         messages.watching(now_s, signal.reason if blind else None)
         self._watch_file.save()
-        lasting = now_s - signal.since_s >= self._setup.alerts.not_monitoring_s
-        if signal.state == "poor_signal" and lasting and not blind:
-            messages.trouble(now_s, "An electrode is loose, so a seizure could be missed.")
+        if signal.state == "poor_signal" and not blind:
+            messages.poor_signal(now_s, signal.since_s)
         untold = (self._outbox.trouble, self._heartbeat and self._heartbeat.trouble, *_ADVICE)
         for trouble in findings.troubles:
             if trouble not in untold:

@@ -30,10 +30,14 @@ _LONE_HISS_UV, _LONE_HISS_RATIO = 130, 8
 _HUM_UV = 60
 _MAINS_HZ = (50, 60)
 _SPAN_S, _FLAWED_S, _SOUND_S, _HUM_ENDS_AFTER_S = 5, 3, 3, 30
+_BOUTS, _BOUTS_WITHIN_S, _STEADY_S = 3, 30, 15
 
 
 class Quality:
     """An input is flawed after 3 bad seconds in 5, and sound again after 3 good ones in a row.
+
+    A contact that comes and goes blinds a model just as well, so a third bout of bad seconds within
+    30 s is a flaw too, until 15 s have been good.
 
     Mains hum is a flaw only for a model that sees it. It always hints at a poor contact, so the
     inputs that have it are listed in `humming`.
@@ -50,6 +54,8 @@ class Quality:
         self._eeg: deque[NDArray[np.complex128]] = deque(maxlen=_SPAN_S)
         self._without_eeg: dict[tuple[str, ...], dict[str, Flaw]] = {}
         self._hummed_at: dict[str, int] = {}
+        self._newest_bad: dict[str, tuple[int, Flaw]] = {}
+        self._bouts = {name: deque[int](maxlen=_BOUTS) for name in self._names}
 
     def push(self, block: Block) -> None:
         for second, samples in self._windower.push(block.microvolts, block.first):
@@ -59,8 +65,13 @@ class Quality:
             self._eeg.append(eeg)
             self._without_eeg.clear()
             histories = zip(self._names, zip(*self._verdicts, strict=True), strict=True)
-            self.flaws = {name: flaw for name, h in histories if (flaw := self._settled(name, h))}
+            settled = {name: flaw for name, h in histories if (flaw := self._settled(name, h))}
+            self.flaws = {**self._follow_bouts(second, verdicts), **settled}
             self._follow_hum(second)
+
+    def bad_after(self, second: int) -> dict[str, Flaw]:
+        """The inputs that have had a bad second since then, even if too few to make a flaw."""
+        return {name: flaw for name, (at, flaw) in self._newest_bad.items() if at > second}
 
     def flaws_for(self, front_end: FrontEndSpec) -> dict[str, Flaw]:
         """A spectrum keeps hum apart from the EEG, and filters remove it. A plain trace has it."""
@@ -89,6 +100,19 @@ class Quality:
         if before is None:
             return flaw if counts.total() >= _FLAWED_S else None
         return flaw if seconds >= _FLAWED_S else before
+
+    def _follow_bouts(self, second: int, verdicts: Sequence[Flaw | None]) -> dict[str, Flaw]:
+        """Gives the inputs whose contact comes and goes."""
+        going_on = self.bad_after(second - 2)
+        for name, flaw in zip(self._names, verdicts, strict=True):
+            if flaw is not None:
+                self._bouts[name].extend([] if name in going_on else [second])
+                self._newest_bad[name] = second, flaw
+        return {
+            name: flaw
+            for name, flaw in self.bad_after(second - _STEADY_S).items()
+            if len(bouts := self._bouts[name]) == _BOUTS and bouts[-1] - bouts[0] <= _BOUTS_WITHIN_S
+        }
 
     def _follow_hum(self, second: int) -> None:
         for name, recent in zip(self._names, zip(*self._hums, strict=True), strict=True):

@@ -39,7 +39,9 @@ def judge(findings: Findings, inputs: InputMap, since_s: float) -> Condition:
         state = "poor_signal"
         reason = "No electrode gives a good signal. Check the reference and the ground first."
     elif findings.flaws:
-        state, reason = "poor_signal", f"Press on {' and '.join(loose.electrodes)}."
+        *others, last = loose.electrodes
+        names = f"{', '.join(others)} and {last}" if others else last
+        state, reason = "poor_signal", f"Press on {names}."
     if state == "poor_signal":
         reason += _RISK
     return Condition(state, since_s, reason, loose.electrodes, findings.troubles)

@@ -101,6 +101,11 @@ class CarerMessages:
                 self._watch.told = False
                 self._post("resumed", "monitoring again", "The device is watching again.")
 
+    def poor_signal(self, at_s: float, since_s: float) -> None:
+        """For a flaw that leaves the model enough channels to go on watching."""
+        if at_s - since_s >= self._settings.not_monitoring_s:
+            self.trouble(at_s, "An electrode is loose, so a seizure could be missed.")
+
     def trouble(self, at_s: float, sentence: str) -> None:
         """Told again only after it has been gone for an hour."""
         if at_s - self._troubles.get(sentence, -math.inf) >= _RETELL_S:

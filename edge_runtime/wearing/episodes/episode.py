@@ -67,12 +67,15 @@ class Second:
     """The detector's decision on the second before `at_s`, and whether its signal was `good`.
 
     A seizure that is `refractory` is one that the bundle's rule would keep quiet about.
+    A model looks back, so for a while after a gap or a bad second its decision is `disturbed`,
+    and may miss a seizure that the signal shows.
     """
 
     at_s: float
     seizure: bool
     good: bool
     refractory: bool = False
+    disturbed: bool = False
 
 
 @dataclass(frozen=True)
@@ -154,6 +157,7 @@ def _next(episode: Episode, given: Input, limits: Limits) -> Episode:
     at_s = given.at_s - episode.start_s
     episode = replace(episode, age_s=max(episode.age_s, at_s))
     if isinstance(given, Second) and given.good:
+        episode = replace(episode, calm=None) if given.disturbed else episode
         return _with_calm(episode, at_s, limits.calm_s)
     return _unseen(replace(episode, calm=None))
 

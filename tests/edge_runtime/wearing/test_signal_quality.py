@@ -95,7 +95,22 @@ def test_no_real_seizure_is_taken_for_noise(real_data):
 
 def test_a_flaw_that_comes_and_goes_does_not_flicker():
     signal = beside_eeg(20 * NOISE * (TIME >= 2), *[20 * NOISE * (TIME % 2 < 1)] * 2)
-    assert flaws_by_second(signal) == [{}] * 15 + [{"T7": "flat"}] * 15
+    assert flaws_by_second(signal) == [{}] * 13 + [{"T7": "flat"}] * 17
+
+
+@pytest.mark.parametrize("every_s", [3, 5, 15])
+def test_a_contact_that_fails_for_a_second_now_and_then_is_a_flaw_from_the_third_time(every_s):
+    signal = np.resize(20 * NOISE, (80, 250))
+    signal[: 3 * every_s + 1 : every_s] = RAIL_UV
+    seen = flaws_by_second(beside_eeg(signal.ravel()), rail_uv=RAIL_UV)
+    flawed = [second for second, flaws in enumerate(seen) if flaws == {"T7": "railed"}]
+    assert flawed == list(range(2 * every_s, 3 * every_s + 15))
+
+
+def test_a_single_bad_second_is_no_flaw_but_is_remembered():
+    quality = Quality(TWO, RAIL_UV)
+    quality.push(Block(0, beside_eeg(20 * NOISE * (TIME // 1 != 4))))
+    assert (quality.flaws, quality.bad_after(3), quality.bad_after(4)) == ({}, {"T7": "flat"}, {})
 
 
 @pytest.mark.slow

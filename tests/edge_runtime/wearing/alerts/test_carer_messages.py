@@ -118,18 +118,19 @@ def test_after_a_power_cut_an_alarm_goes_on_unless_it_is_known_to_be_old(
 class Detector:
     """The bundle's own rule, refractory time and all, on probabilities that the test gives."""
 
-    def __init__(self, tracker, spec, channels):
+    def __init__(self, tracker, spec, channels, context_s=1):
         self.tracker, self.alarm, self.window, self.alarms = tracker, Alarm(spec.rule), 0, []
-        self.spec = SimpleNamespace(rule=spec.rule, front_end=SimpleNamespace(channels=channels))
+        front_end = SimpleNamespace(channels=channels, context_s=context_s)
+        self.spec = SimpleNamespace(rule=spec.rule, front_end=front_end)
 
-    def run(self, seconds, probability, **spoilt):
+    def run(self, seconds, probability, shaken=(), **spoilt):
         for _ in range(seconds):
             self.window += 1
             if probability is not None:
                 self.alarms.append(self.alarm.update(self.window, probability))
                 verdict = probability >= 0.5, self.alarms[-1], probability
                 decision = Decision(self.window, 0, 0, *verdict, 0, 0, 0)
-                self.tracker.decide(decision, self.spec, spoilt, trusted=True)
+                self.tracker.decide(decision, self.spec, spoilt, trusted=True, shaken=shaken)
 
 
 def test_the_detectors_refractory_time_hides_nothing_until_a_true_end(watch, small):
@@ -160,6 +161,29 @@ def test_which_flaws_take_a_seizure_out_of_sight(watch, small, before, during, p
     detector = Detector(watch[0], small.bundle.spec, "abcdef")
     detector.run(10, 1, **before), detector.run(60, probability, **during)
     assert watch[0].episode.phase == phase
+
+
+@pytest.mark.parametrize(
+    ("probability", "flaws", "calm_s"),
+    [(0, {"a": "flat"}, 24), (None, {}, 24), (0, {"shaken": "a"}, 9)],
+    ids=["a flaw", "a gap", "a bad second"],
+)
+def test_no_calm_counts_while_the_model_still_looks_back_on_a_lost_signal(
+    watch, small, probability, flaws, calm_s
+):
+    detector = Detector(tracker := watch[0], small.bundle.spec, "ab", context_s=16)
+    detector.run(10, 1), detector.run(20, probability, **flaws), detector.run(calm_s - 1, 0)
+    assert tracker.episode.sounding and "ended" not in watch[1]
+    detector.run(1, 0)
+    assert tracker.episode.phase == "ended"
+
+
+def test_a_loose_electrode_is_told_once_it_has_lasted():
+    messages = CarerMessages(told := Told(), AlertSettings(), Watch())
+    messages.poor_signal(69, since_s=10)
+    assert not told
+    messages.poor_signal(70, since_s=10), messages.poor_signal(71, since_s=10)
+    assert told == ["trouble"] and "a seizure could be missed" in told.last
 
 
 def test_a_channel_that_came_back_in_the_seizure_is_missed_when_it_goes_again(watch, small):

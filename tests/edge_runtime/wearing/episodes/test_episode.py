@@ -19,12 +19,13 @@ from edge_runtime.wearing.episodes.episode import (
 from edge_runtime.wearing.episodes.wording import account
 
 LIMITS = Limits(calm_s=10, long_s=100)
-# Whether a second shows a seizure, whether its signal is good, and whether it is refractory.
+# Whether a second shows a seizure, and whether it is good, refractory and disturbed.
 SECONDS = {
     "seizure": (True, True, False),
     "refractory": (True, True, True),
     "garbage": (True, False, False),
     "calm": (False, True, False),
+    "disturbed": (False, True, False, True),
     "bad": (False, False, False),
 }
 
@@ -65,7 +66,7 @@ stories = st.lists(parts | st.just(("restart", 700)), max_size=14)
 def test_it_ends_after_ten_good_calm_seconds_in_a_row_and_never_otherwise(story):
     calm = 0
     for s in play(*story):
-        calm = calm + 1 if s.what == "calm" else calm if s.what == "cancel" else 0
+        calm = {"calm": calm + 1, "cancel": calm, "disturbed": 1}.get(s.what, 0)
         assert "ended" not in s.changes or calm == 10
         assert calm < 10 or s.after is None or not s.after.on
 
@@ -113,7 +114,7 @@ def test_the_length_that_is_given_brackets_the_seizure(story):
         if s.what in ("seizure", "refractory") or "raised" in s.changes:
             seen_s = s.at_s + 1
         if s.what not in ("calm", "cancel"):
-            possible_s = s.at_s + 1
+            possible_s = s.at_s + (s.what != "disturbed")
         if "ended" in s.changes:
             assert s.after.start_s + s.after.seen_s == seen_s
             assert s.after.start_s + s.after.longest_s == possible_s
@@ -134,6 +135,9 @@ def test_interruptions_never_make_a_second_event(breaks):
         ([("bad", 90)], ["out_of_sight", "long"], "Signal lost, the seizure may be going on."),
         ([("gap", 40), ("calm", 10)], ["out_of_sight", "ended"], "between 20 s and 1 min."),
         ([("calm", 3), ("skip", 1)] * 9, ["out_of_sight"], "until the device is sure."),
+        ([("disturbed", 16), ("calm", 8)], [], "until the device is sure."),
+        ([("disturbed", 16), ("calm", 9)], ["ended"], "between 20 s and 35 s."),
+        ([("disturbed", 90)], ["out_of_sight", "long"], "until the device is sure."),
         ([("cancel", 0), ("gap", 9)], ["cancelled", "out_of_sight", "end_unknown"], "unknown"),
         ([("cancel", 0), ("garbage", 60)], ["cancelled", "out_of_sight"], "Signal lost"),
         ([("restart", 30), ("gap", 9)], ["restarted"], "may be going on"),
