@@ -2,14 +2,15 @@
 
 import { find, write } from "./text.js";
 
-const ROW_UV = 200;
 const LABEL_PX = 58;
+
+export const scaleWords = (answer) => `Rows are ${answer.row_uv} µV apart.`;
 
 export function showLive(answer) {
   const canvas = find("eeg");
   const live = answer?.microvolts.some((row) => row.some((value) => value !== null));
   canvas.hidden = !live;
-  write(find("eeg-note"), live ? `The last ten seconds. Rows are ${ROW_UV} µV apart.` : "No live signal.");
+  write(find("eeg-note"), live ? `The last ten seconds. ${scaleWords(answer)}` : "No live signal.");
   if (live) draw(canvas, answer);
 }
 
@@ -34,7 +35,7 @@ export function draw(canvas, answer, markS = -1) {
     row.forEach((value, index) => {
       if (value === null) return;
       const x = width - (row.length - index) * stepPx;
-      const y = middle - Math.max(-1, Math.min(1, value / ROW_UV)) * rowPx;
+      const y = middle - Math.max(-1, Math.min(1, value / answer.row_uv)) * rowPx;
       if (row[index - 1] === null) pen.moveTo(x, y);
       else pen.lineTo(x, y);
     });

@@ -1,7 +1,7 @@
 // One event of the diary. What the person has changed and not yet saved is never overwritten.
 
 import { ask, showFailure } from "./device.js";
-import { draw } from "./eeg.js";
+import { draw, scaleWords } from "./eeg.js";
 import { find, kindOf, timeOf, write } from "./text.js";
 
 const SAVED = {
@@ -117,6 +117,6 @@ export class Entry {
     this.part(".paging").hidden = false;
     draw(canvas, answer, -fromS);
     const moment = (seconds) => `${Math.abs(seconds)} s ${seconds < 0 ? "before" : "after"}`;
-    write(note, `From ${moment(fromS)} to ${moment(fromS + EEG_S)} the ${this.event.kind}.`);
+    write(note, `From ${moment(fromS)} to ${moment(fromS + EEG_S)} the ${this.event.kind}. ${scaleWords(answer)}`);
   }
 }

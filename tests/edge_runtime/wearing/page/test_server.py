@@ -196,6 +196,22 @@ def test_traces_keep_the_rhythm_and_the_gap_and_lose_offset_drift_and_hum():
     assert traces(("C3",), 250, np.full((5, 1), np.inf, np.float32))["microvolts"] == [[None]]
 
 
+@pytest.mark.parametrize("rate_hz", [125, 200, 250, 256, 1000])
+@pytest.mark.parametrize("hum_hz", [50, 60])
+def test_hum_is_never_drawn_as_a_slow_rhythm(rate_hz, hum_hz):
+    hum = 5e4 + 300 * np.sin(2 * np.pi * hum_hz * np.arange(10 * rate_hz)[:, None] / rate_hz)
+    (row,) = traces(("C3",), rate_hz, hum.astype(np.float32))["microvolts"]
+    assert np.abs(row[35:-35]).max() <= 1
+
+
+@pytest.mark.parametrize(
+    ("peaks_uv", "row_uv"), [((40, 60, 9000), 200), ((200, 200, 40), 500), ((450,) * 3, 1000)]
+)
+def test_rows_make_room_for_a_seizure_but_not_for_one_loose_electrode(peaks_uv, row_uv):
+    waves = np.sin(6 * np.pi * np.arange(2500)[:, None] / 250) * peaks_uv
+    assert traces(("F7", "T7", "P7"), 250, waves.astype(np.float32))["row_uv"] == row_uv
+
+
 def test_every_electrode_is_described_on_the_side_where_it_is_drawn():
     for name, (x, _) in POSITIONS.items():
         assert ("left" in place(name), "right" in place(name)) == (x < 0, x > 0)
