@@ -149,6 +149,8 @@ class Bench:
         jobs = self.plan(selections, update, budget)
         unfinished = Unfinished(keep_in if len(jobs) > 1 and not update else None, self._identity())
         done = unfinished.load(jobs, self.conditions)
+        if len(done) == len(jobs):  # Or a device that has since died would pass unasked.
+            del done[min(done, key=lambda number: jobs[number].predicted_s)]
         if done:
             log.info("Resuming: %d of %d records are done.", len(done), len(jobs))
         left = {number: job for number, job in enumerate(jobs) if number not in done}

@@ -15,6 +15,7 @@ class _LaterData(TypedDict, total=False):
 
     seen_by_starter: list[str]
     records_left_out: list[str]
+    records_flat: list[str]
 
 
 class Data(_LaterData):

@@ -44,7 +44,9 @@ def test_its_memory_does_not_grow(replay: "Replay") -> None:
 @pytest.mark.parametrize("fault", ["bit-flips=3e-5", "lost-bytes=3e-4", "unplug=3", "stall=1.5"])
 def test_it_recovers_from_a_fault_of_the_line(replay: "Replay", fault: str) -> None:
     (cost,) = replay(excerpt_s=_EXCERPT_S, fault=fault)["faults"].values()
-    assert (cost["recovery_s"] or 0) <= _RECOVERY_S
+    if cost["recovery_s"] is None:
+        pytest.skip("the record is too short for this fault to strike and end")
+    assert cost["recovery_s"] <= _RECOVERY_S
 
 
 def test_it_comes_back_from_a_restart_with_its_bundle(device: "Device", replay: "Replay") -> None:

@@ -26,7 +26,7 @@ _JUDGED_BY_A_MIN = {
     "windows.balanced_accuracy": ASPECTS,
 }
 _OF_A_DEVICE = ("target", "latency_ms", "memory_mb", "system")
-_OF_A_STREAM = ("timing", "link", "parity")
+_OF_A_STREAM = ("timing", "link", "parity", "faults")
 _RATES = ("realtime_factor", "compression_ratio", "samples_intact")
 
 Tables = dict[str, "Tables | None"]
@@ -125,10 +125,10 @@ def judge(report: Figures, limits: Sequence[Limit]) -> list[LimitResult]:
     results = []
     for limit in (each for given in limits for each in _for_each_fault(given, limits, report)):
         if limit.patient is None:
-            results += [_result(limit, report), *_breaches_by_device(limit, report)]
+            results += _results(limit, report)
             continue
         for name in patients if limit.patient == EVERY_PATIENT else [limit.patient]:
-            results.append(_result(limit, look_up(patients, [name]), f"patients.{name}."))
+            results += _results(limit, look_up(patients, [name]), f"patients.{name}.")
     return results
 
 
@@ -149,15 +149,22 @@ def _aspects(limit: Limit) -> tuple[str, ...]:
     return _JUDGED_BY_A_MIN.get(name, ()) if (limit.low or 0) > 0 else ()
 
 
-def _breaches_by_device(limit: Limit, report: Figures) -> list[LimitResult]:
-    """Pooling must not hide one slow board. But none has to reach the min of a count alone."""
-    if limit.keys[0] in _OF_A_STREAM and limit.keys[1] not in _RATES:
+def _results(limit: Limit, report: object, prefix: str = "") -> list[LimitResult]:
+    """The pooled one, and each device's breach: pooling must not hide one slow board.
+
+    But none has to reach the min of a count alone, or to be struck by each fault.
+    """
+    results, devices = [_result(limit, report, prefix)], look_up(report, ["devices"])
+    section, key = limit.figure[:2]
+    if section in _OF_A_STREAM and key not in _RATES:
         limit = replace(limit, low=None)
-    if limit.keys[0] not in (*_OF_A_DEVICE, *_OF_A_STREAM) or limit.low is limit.high is None:
-        return []
-    devices = report.get("devices", {}).items()
-    results = (_result(limit, device, f"devices.{name}.") for name, device in devices)
-    return [result for result in results if not result["passed"]]
+    if section not in (*_OF_A_DEVICE, *_OF_A_STREAM) or limit.low is limit.high is None:
+        return results
+    for name, device in devices.items() if isinstance(devices, dict) else ():
+        own = _result(limit, device, f"{prefix}devices.{name}.")
+        if not own["passed"] and (own["value"] is not None or section != "faults"):
+            results.append(own)
+    return results
 
 
 def _kind_of(label: str) -> str:

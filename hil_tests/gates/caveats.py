@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from edge_runtime.bundle import COHORT
 from hil_tests.schema import Figures
 from ictalink_train.data.dataset import listing
 from ictalink_train.fitting.splits import starter_note
@@ -9,9 +10,7 @@ from ictalink_train.scoring.schema import SeizureSection
 from ictalink_train.scoring.scorer import CHANCE_FROM
 
 _HOURS_FOR_A_RATE = 24
-_NO_BACKGROUND = (
-    "All of this EEG is within a seizure's tolerance, so no alarm could count as false."
-)
+_STUCK_FROM = 0.5
 
 
 def split_text(labelled: Sequence[SeizureSection]) -> str:
@@ -23,40 +22,50 @@ def split_text(labelled: Sequence[SeizureSection]) -> str:
     )
 
 
-def _left_out_text(report: Figures) -> str:
-    names = listing(report["data"].get("records_left_out", []))
-    return f"Not tested, for lack of a signal or of labels: {names}."
-
-
 def doubts_of(report: Figures) -> list[str]:
     """Why even a poor detector could keep a budget on these records."""
-    data = report["data"]
+    data, patients = report["data"], report.get("patients", {"": report}).values()
+    trained_on, seen = data["test_records_trained_on"], data.get("seen_by_starter", [])
+    lacking, flat = data.get("records_left_out", []), data.get("records_flat", [])
+    left_out = report.get("left_out", [])
+    specificities = (patient["windows"]["specificity"] for patient in patients)
+    flagged = max((1 - share for share in specificities if share is not None), default=0)
+    # An alarm that stays on from before a seizure until after it is never a false one.
+    on = max(patient["events"]["alarm_share_outside_seizures"] or 0 for patient in patients)
+    whose = "one patient's" if len(patients) > 1 else "the"
     doubts = {
-        "The model was trained on some of these records, so its scores prove little.": (
-            data["test_records_trained_on"]
+        f"The model takes {flagged:.0%} of {whose} other seconds for seizure, so it would detect "
+        "seizures by chance too.": flagged > CHANCE_FROM,
+        f"The alarm was on for {on:.0%} of {whose} time outside seizures.": (
+            on > _STUCK_FROM and flagged <= CHANCE_FROM
         ),
-        _NO_BACKGROUND: not data["background_hours"],
-        _left_out_text(report): data.get("records_left_out"),
+        f"No limit covers {listing(left_out)}, left out of this cohort for lack of a bundle or of "
+        "records.": left_out,
+        f"Not tested, for lack of a signal or of labels: {listing(lacking)}.": lacking,
+        f"Every channel is flat for much of {listing(flat)}, and such hours say nothing about "
+        "false alarms.": flat,
+        f"The model was trained on {listing(trained_on)}, so these scores flatter it and prove "
+        "little.": trained_on,
+        starter_note(seen): seen,
+        "All of this EEG is within a seizure's tolerance, so no alarm could count as false.": (
+            not data["background_hours"]
+        ),
     }
     return [text for text, applies in doubts.items() if applies]
 
 
 def caveats_of(report: Figures) -> list[str]:
+    """With the doubts among them, since a report without a budget has none in its verdict."""
     data, target, owner = report["data"], report["target"], report["model"]["patient"]
-    specificity, switches = report["windows"]["specificity"], report["switches"]
+    switches = report["switches"]
     link, kinds = report["link"], {target["kind"] for target in report["targets"]}
-    flagged = 0 if specificity is None else 1 - specificity
     patients = report.get("patients", {"": report}).values()
     labelled = [s for p in patients for record in p["records"] for s in record["seizures"]]
     caveats = {
         f"The model was trained for {owner}, and these records are of {data['patient']}.": (
-            owner != data["patient"]
+            owner not in (data["patient"], COHORT)
         ),
-        f"The model takes {flagged:.0%} of the other seconds for seizure, so it would detect "
-        "seizures by chance too.": flagged > CHANCE_FROM,
-        f"No limit covers {listing(report.get('left_out', []))}, left out of this cohort for "
-        "lack of a bundle or of records.": report.get("left_out"),
-        _left_out_text(report): data.get("records_left_out"),
+        **dict.fromkeys(doubts_of(report), True),
         split_text(labelled): report["events"]["seizures"] > len(labelled),
         "The EEG is simulated: these scores say nothing about real patients.": (
             data["kind"] == "simulated"
@@ -64,10 +73,6 @@ def caveats_of(report: Figures) -> list[str]:
         "The model was trained on simulated EEG.": (
             data["kind"] == "real" and report["model"]["trained_on"] == "simulated"
         ),
-        f"The model was trained on {listing(data['test_records_trained_on'])}, "
-        "so these scores flatter it.": data["test_records_trained_on"],
-        starter_note(data["seen_by_starter"]): data["seen_by_starter"],
-        _NO_BACKGROUND: not data["background_hours"],
         "Less than a day of EEG cannot support a false-alarm rate. Read the event scores "
         "together with window specificity.": data["hours"] < _HOURS_FOR_A_RATE,
         "The device ran as a process on a computer: times and memory are not a board's.": (

@@ -9,15 +9,16 @@ def device_checks(report: Figures) -> list[Check]:
     """Pooled figures can hide what one device, or one patient's records, failed."""
     pooled = _stream_checks(report)
     failed = {check["name"] for check in pooled if not check["passed"]}
+    devices = report.get("devices", {})
     parts: list[tuple[str, DeviceSections]]
-    parts = [*report.get("devices", {}).items(), *report.get("patients", {}).items()]
+    parts = [*devices.items(), *report.get("patients", {}).items()]
     return [
         *pooled,
         *(
             Check(name=check["name"], passed=False, text=f"{name}: {check['text']}")
             for name, part in parts
             for check in _stream_checks(part)
-            if not check["passed"] and (check["name"] not in failed or "devices" in part)
+            if not check["passed"] and (check["name"] not in failed or part is devices.get(name))
         ),
         *map(_switch_check, report["switches"]),
         *(Check(name="dropout", passed=False, text=cause) for cause in report["dropouts"]),

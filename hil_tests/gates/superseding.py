@@ -38,6 +38,8 @@ def superseding(folder: Path) -> Iterator[None]:
         if _aside(folder / "report.html").exists():
             log.info("The earlier report is kept as %s.", _aside(folder / "report.html"))
         raise
+    if ended_in_error(folder):  # An evaluation writes no JUnit file in the place of that one.
+        junit.unlink()
     for path in _reports(folder):
         _aside(path).unlink(missing_ok=True)
 

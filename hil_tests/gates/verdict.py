@@ -83,7 +83,7 @@ def console_text(report: ReplayReport) -> str:
             *(_board_text(kind, board) for kind, board in report.get("boards", {}).items()),
             *(_fault_text(cost) for cost in report["faults"].values()),
             *(f"{'Pass' if c['passed'] else 'FAIL'}: {c['text']}." for c in result["checks"]),
-            *(f"Note: {caveat}" for caveat in result["caveats"]),
+            *(f"Note: {text}" for text in result["caveats"] if text not in result["doubts"]),
         ]
     )
 

@@ -4,7 +4,7 @@ from hil_tests.gates.budget import number_at
 from hil_tests.gates.caveats import split_text
 from hil_tests.gates.verdict import figure_text, summary
 from hil_tests.report import charts
-from hil_tests.report.events import false_alarm_note, split_note
+from hil_tests.report.events import anchors, false_alarm_note, split_note
 from hil_tests.report.rendering import aligned, render
 from ictalink_train.data.electrodes import describe, head_diagram
 from ictalink_train.evaluation.schema import EvaluationReport, Figures
@@ -43,6 +43,10 @@ def render_evaluation(report: EvaluationReport) -> str:
     records = [record for figures in report["patients"].values() for record in figures["records"]]
     seizures = [(record, seizure) for record in records for seizure in record["seizures"]]
     labelled = [seizure for _, seizure in seizures]
+    missed = [(r, s, split_note(s)) for r, s in seizures if s["parts_detected"] < s["parts"]]
+    false_alarms = [
+        (r, (a, b), false_alarm_note((a, b), r)) for r in records for a, b in r["false_alarms"]
+    ]
     return render(
         "evaluation.html",
         report,
@@ -52,10 +56,10 @@ def render_evaluation(report: EvaluationReport) -> str:
         cells=_cells,
         cohort=report,
         drawn=charts.curve(report["curve"], report["events"]) if has_seizures else None,
-        missed=[(r, s, split_note(s)) for r, s in seizures if s["parts_detected"] < s["parts"]],
-        false_alarms=[
-            (r, (a, b), false_alarm_note((a, b), r)) for r in records for a, b in r["false_alarms"]
-        ],
+        missed=missed,
+        missed_links=anchors(("missed", r["name"], s["start_s"]) for r, s, _ in missed),
+        false_alarms=false_alarms,
+        false_links=anchors(("false", r["name"], span[0]) for r, span, _ in false_alarms),
         split=split_text(labelled) if report["events"]["seizures"] > len(labelled) else "",
     )
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from edge_runtime.detection.alarm import Span
@@ -57,12 +57,11 @@ def list_events(records: Sequence[RecordSection], replays: Sequence[RecordReplay
     return sorted(events, key=lambda event: list(KINDS).index(event.kind))
 
 
-def anchors(events: Sequence[Event]) -> list[str]:
-    """A name for each in a link, which stays the same when the replay is run again."""
+def anchors(events: Iterable[tuple[str, str, float]]) -> list[str]:
+    """A name in a link for each kind, record and second. It stays the same in another run."""
     names, seen = [], Counter[str]()
-    for event in events:
-        record = re.sub(r"[^\w-]", "_", event.recording.name, flags=re.ASCII)
-        seen[name := f"{event.kind}-{record}-{int(event.span[0])}"] += 1
+    for kind, record, start_s in events:
+        seen[name := re.sub(r"[^\w-]", "_", f"{kind}-{record}-{int(start_s)}", flags=re.A)] += 1
         names.append(name if seen[name] == 1 else f"{name}.{seen[name]}")
     return names
 

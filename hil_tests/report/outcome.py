@@ -66,6 +66,9 @@ def assemble(
             **_device_sections(own, conditions),
             "dropouts": [],
         }
+        _add_devices(
+            patients[name], [r for r in results if r[0].selection is selection], conditions
+        )
     report = next(iter(patients.values()))
     if cohort:
         report = {
@@ -80,13 +83,19 @@ def assemble(
             "left_out": list(counted[0][0].selection.left_out),
             "dropouts": [],
         }
+        _add_devices(report, results, conditions)
     report["dropouts"], report["link"]["predicted_s"] = list(dropouts), round(predicted_s, 3)
+    return Outcome(judged(report, budget), replays)
+
+
+def _add_devices(
+    report: Figures, results: Sequence[tuple[Job, RecordReplay]], conditions: Conditions
+) -> None:
     if len(devices := _grouped(results, conditions, lambda m: m.device)) > 1:
         report["devices"] = devices
         report["boards"] = _grouped(results, conditions, lambda m: board_kind(m.target))
         targets = (target for device in devices.values() for target in device["targets"])
         report["targets"] += [target for target in targets if target not in report["targets"]]
-    return Outcome(judged(report, budget), replays)
 
 
 def _device_sections(

@@ -24,6 +24,7 @@ def render_page(report: ReplayReport, replays: Sequence[RecordReplay]) -> str:
     threshold = rule["threshold"]
     timeline, events = Timeline(replays), list_events(report["records"], replays)
     series = memory_series(replays)
+    links = anchors((event.kind, event.recording.name, event.span[0]) for event in events)
     embedded = {
         **timeline.encode(report["faults"]),
         "channels": channels,
@@ -33,7 +34,7 @@ def render_page(report: ReplayReport, replays: Sequence[RecordReplay]) -> str:
     }
     values = {
         **_shared(report, replays),
-        "listed": list(zip(events, anchors(events), strict=True)),
+        "listed": list(zip(events, links, strict=True)),
         "overview": charts.timeline(timeline.probabilities(), timeline.marks(), threshold),
         "memory_chart": charts.memory(series) if series else None,
     }

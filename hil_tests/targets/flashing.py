@@ -7,7 +7,7 @@ from typing import Any
 
 from edge_runtime.bundle.false_alarms import false_alarm_status
 from edge_runtime.bundle.file import BundleFile
-from firmware_bridge.errors import CheckError, LinkError, LinkLost, UploadDamaged
+from firmware_bridge.errors import CheckError, InputError, LinkError, LinkLost, UploadDamaged
 from firmware_bridge.host.client import RETRY_S, Client, Signer
 from firmware_bridge.protocol.replies import Status
 from hil_tests.targets.target import Target
@@ -88,7 +88,11 @@ def ensure_bundle(
             f"{file.origin} is {file.sha256[:12]}.\n"
             "Install it with `ictalink flash`, or add --flash."
         )
-    flash_bundle(target, file, sign=sign)
+    try:
+        flash_bundle(target, file, sign=sign)
+    except InputError as error:  # The device's advice is for `flash`: a replay has no --force.
+        advice = str(error).replace("add --force", "first run `ictalink flash --force`")
+        raise InputError(advice) from error
 
 
 def require_running(file: BundleFile, status: Status) -> None:

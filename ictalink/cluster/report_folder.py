@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from edge_runtime.system.files import require_writable, write_files
+from hil_tests.gates.superseding import SUFFIX
 from hil_tests.report.evaluation_page import render_evaluation
 from hil_tests.report.rendering import REPORT_FILES, report_files
 from ictalink_train.evaluation.events import TREES, events_files, events_path
@@ -33,9 +34,9 @@ def write_evaluation(folder: Path, report: EvaluationReport, trials: Sequence[Tr
 
 
 def _earlier_events_files(folder: Path) -> set[Path]:
-    """Those that the report in `folder` lists as its own."""
+    """Those that the report which this run has set aside lists as its own."""
     try:
-        listed = set(json.loads((folder / "report.json").read_bytes())["events_files"])
+        listed = set(json.loads((folder / f"report.json{SUFFIX}").read_bytes())["events_files"])
     except (OSError, ValueError, LookupError, TypeError):
         return set()
     found = (path.relative_to(folder) for path in folder.glob("*/sub-*/**/*_events.tsv"))

@@ -23,6 +23,7 @@ from ictalink.commands.options import (
     several,
     whole_number,
 )
+from ictalink.commands.replay import superseding_report
 from ictalink.declaration import Option, StrPath, command
 from ictalink.version import __version__
 from ictalink_train.evaluation.schema import EvaluationReport, EvaluationSection
@@ -53,7 +54,7 @@ def _repeat_warnings(report: EvaluationReport | ReproductionReport) -> None:
         log.warning("%s", warning)
 
 
-@command(text=_evaluation_text, judge=_repeat_warnings)
+@command(text=_evaluation_text, judge=_repeat_warnings, around=superseding_report)
 def evaluate(
     data: options.Data,
     *,
@@ -234,7 +235,7 @@ def _reproduction_text(report: ReproductionReport, out: StrPath) -> str:
     return f"\n{console_text(report)}\n\n{options.report_line(out)}"
 
 
-@command(text=_reproduction_text, judge=_repeat_warnings)
+@command(text=_reproduction_text, judge=_repeat_warnings, around=superseding_report)
 def reproduce(
     paper: Annotated[str, Option("zhou, espinosa, emami or wei")],
     data: Annotated[StrPath, Option(f"{options.DATA}, or the Delhi segments")],

@@ -1,12 +1,25 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import ictalink
-from tests.rig import ROOT, saved, without_child, write_edf, write_patient
+from edge_runtime.bundle.file import BundleFile
+from tests.rig import ROOT, saved, variant, without_child, write_edf, write_patient
 
 
 @pytest.fixture
-def bench(small, tmp_path):
+def flaw(tmp_path, monkeypatch):
+    """Makes the devices that start from now on run some code first."""
+
+    def install(code):
+        monkeypatch.setenv("PYTHONPATH", without_child(tmp_path / "flaw", code)["PYTHONPATH"])
+
+    return install
+
+
+@pytest.fixture
+def bench(small, tmp_path, quick_devices):
     """Replays a minute of two channels of noise, through the Python API."""
     bundle = saved(small, tmp_path / "small.ictal")
     channels = small.bundle.spec.front_end.channels
@@ -19,13 +32,11 @@ def bench(small, tmp_path):
 
 
 @pytest.fixture
-def staged(tmp_path, monkeypatch):
+def staged(tmp_path, quick_devices):
     """Replays records in which the test decides where the alarms and the labels are.
 
     The bundle raises an alarm 3 s into a 4 Hz rhythm, and drops it 7 s after its end.
     """
-
-    monkeypatch.setenv("PYTHONPATH", without_child(tmp_path / "quick")["PYTHONPATH"])
 
     def write(rhythms, labels, length_s=120, records=("p_1",), patient="p"):
         folder, time_s = tmp_path / "data" / patient, np.arange(length_s * 256) / 256
@@ -52,5 +63,14 @@ def staged(tmp_path, monkeypatch):
             options["budget"] = path
         return ictalink.replay(data, **{"bundle": run.bundle, "out": run.out, **options})
 
+    def bundle_for(patient):
+        file = BundleFile.read(run.bundle)
+        spec = replace(
+            file.bundle.spec, training=replace(file.bundle.spec.training, patient=patient)
+        )
+        (tmp_path / "bundles").mkdir(exist_ok=True)
+        return saved(variant(file, spec=spec), tmp_path / "bundles" / f"{patient}.ictal")
+
+    run.bundle_for = bundle_for
     run.write, run.out, run.bundle = write, tmp_path / "out", ROOT / "tests/released/2/plot2d.ictal"
     return run

@@ -13,6 +13,7 @@ from hil_tests.schema import ComparedFigure, Comparison
 FORMAT = Format("comparison", 1)
 
 _SIGNIFICANCE = 0.05
+_MISSED_FOUND = ("missed", "found")
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,9 @@ def compare_reports(path_a: Path, path_b: Path) -> Comparison:
         if (x, y) != (None, None)
     ]
     regressions = [figure["figure"] for figure in figures if figure["verdict"] == "worse"]
-    if not alike and tally["missed"] > tally["found"]:
+    # One patient's gain does not make up for another's loss.
+    lost, won = (Counter(s["patient"] for s in seizures if s["change"] == c) for c in _MISSED_FOUND)
+    if lost - won and "events.detected" not in regressions:
         regressions.append("events.detected")
     if not alike and tally["new"] - tally["gone"] > _chance(tally["new"] + tally["gone"]):
         regressions.append("events.false_alarms")

@@ -57,9 +57,9 @@ def read_report(path: Path) -> StoredReport:
         earlier = path.with_name(path.name + SUFFIX)
         if ended_in_error(folder) or (earlier.exists() and not path.exists()):
             raise InputError(
-                f"the last replay into {folder} ended in an error or has not ended, so any report "
+                f"the last run into {folder} ended in an error or has not ended, so any report "
                 "there is an earlier one.\n"
-                f"Replay again, or name {path if path.exists() else earlier}."
+                f"Run it again, or name {path if path.exists() else earlier}."
             )
     require_file(path)
     try:

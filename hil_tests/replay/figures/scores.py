@@ -18,6 +18,8 @@ from ictalink_train.scoring.scorer import (
     score_recording,
 )
 
+_MOST_FLAT_SHARE = 0.1
+
 
 def patient_sections(
     replays: Sequence[RecordReplay], selection: Selection, planned: str | None
@@ -36,6 +38,11 @@ def patient_sections(
             "test_records_trained_on": list(selection.trained_on),
             "seen_by_starter": seen_by_starter(spec.starter_people, recordings),
             "records_left_out": list(selection.records_left_out),
+            "records_flat": [
+                recording.name
+                for recording in selection.recordings  # As stored: a flat fault is asked for.
+                if recording.file.flat_seconds() > _MOST_FLAT_SHARE * recording.seconds
+            ],
             "hours": sum(recording.file.duration_s for recording in recordings) / 3600,
             "background_hours": calm_s / 3600,
         },
@@ -71,6 +78,7 @@ def cohort_sections(patients: Sequence[DetectorSections]) -> DetectorSections:
             "test_records_trained_on": _joined(d["test_records_trained_on"] for d in data),
             "seen_by_starter": _joined(d["seen_by_starter"] for d in data),
             "records_left_out": _joined(d["records_left_out"] for d in data),
+            "records_flat": _joined(d["records_flat"] for d in data),
             "hours": sum(d["hours"] for d in data),
             "background_hours": sum(d["background_hours"] for d in data),
         },

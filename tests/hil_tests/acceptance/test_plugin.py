@@ -2,21 +2,25 @@
 
 import shutil
 import sys
+from importlib.metadata import entry_points
 from pathlib import Path
 
 import pytest
 
 from tests.rig import ROOT, ictalink
 
+# The other plugins of this environment take longer to load than most of these tests to run.
+ALONE = [f"-pno:{each.name}" for each in entry_points(group="pytest11") if each.name != "ictalink"]
+
 
 @pytest.fixture
-def user(tmp_path):
+def user(tmp_path, quick_devices):
     (folder := tmp_path / "project").mkdir()
 
     def run(*arguments, code=0, **files):
         for name, text in files.items():
             (folder / f"{name}.py").write_text(text)
-        options = "-m", "pytest", "-q", "-rs", f"--basetemp={tmp_path / 'base'}", *arguments
+        options = "-m", "pytest", "-q", "-rs", f"--basetemp={tmp_path / 'base'}", *ALONE, *arguments
         result = ictalink(*options, command=sys.executable, cwd=folder, code=code)
         return result.stdout + result.stderr
 
@@ -56,7 +60,7 @@ def test_a_failure_on_a_port_shows_the_devices_log_and_the_report(user, job, cab
 def test_without_its_options_the_plugin_imports_nothing_and_hides_no_fixture(user):
     ours = "('edge_runtime', 'firmware_bridge', 'ictalink', 'numpy', 'serial', 'train')"
     inert = f"import sys\ndef test_a():\n    assert not set({ours}) & set(sys.modules)\n"
-    output = user("-p", "no:hypothesispytest", test_x=f"{inert}def test_b(replay): assert False")
+    output = user(test_x=f"{inert}def test_b(replay): assert False")
     assert "1 passed, 1 skipped" in output and "needs --ictalink-port" in output
     theirs = "import pytest\n@pytest.fixture\ndef device(): return 'cuda'"
     test = "def test_a(device): assert device == 'cuda'"

@@ -10,14 +10,17 @@ from firmware_bridge.errors import InputError
 from hil_tests.faults.kinds import parse_faults
 from hil_tests.faults.signal import as_delivered
 from ictalink_train.data.dataset import Dataset
-from tests.rig import COMMAND, patched, write_patient
+from tests.rig import COMMAND, write_patient
 
-IN_THE_DEVICE = "import sys\nif 'device' in sys.orig_argv:\n"
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 
-def test_at_one_flipped_bit_in_100000_nothing_corrupt_is_taken_and_detection_resumes(job, tmp_path):
+def test_at_one_flipped_bit_in_100000_nothing_corrupt_is_taken_and_detection_resumes(
+    job, tmp_path, cable, device
+):
     def replay(seed):
         options = {"fault": "bit-flips=1e-5", "seed": seed, "records": job.record}
+        options["port"] = cable.host_port
         return ictalink.replay(job.data, bundle=job.bundle, out=tmp_path, **options)
 
     first, again, other = replay(1), replay(1), replay(2)
@@ -30,7 +33,7 @@ def test_at_one_flipped_bit_in_100000_nothing_corrupt_is_taken_and_detection_res
 
 
 @pytest.mark.parametrize(
-    ("flaw", "check"),
+    ("code", "check"),
     [
         (
             "from edge_runtime.features.windows import Windower as W; push = W.push; "
@@ -46,9 +49,8 @@ def test_at_one_flipped_bit_in_100000_nothing_corrupt_is_taken_and_detection_res
     ids=["joins samples across a gap", "accepts altered samples"],
 )
 @pytest.mark.slow
-def test_a_device_that_hides_a_fault_fails(flaw, check, bench, tmp_path, monkeypatch):
-    environment = patched(tmp_path / "site", f"{IN_THE_DEVICE} {flaw}")
-    monkeypatch.setenv("PYTHONPATH", environment["PYTHONPATH"])
+def test_a_device_that_hides_a_fault_fails(code, check, bench, flaw):
+    flaw(code)
     checks = bench(fault="unplug=3,at=20")["verdict"]["checks"]
     assert check in [c["name"] for c in checks if not c["passed"]]
 

@@ -1,12 +1,15 @@
 import json
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from firmware_bridge.errors import InputError
 from hil_tests.gates.budget import FIGURES, judge, read_budget
 from hil_tests.gates.junit import junit_of_error
-from tests.rig import ictalink, patched
+from tests.rig import ictalink
+
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 BUDGET = """
 [latency_ms]
@@ -20,18 +23,18 @@ max_output_steps = {max = 0}
 """
 
 WRAP = """
-import sys
-if "device" in sys.argv or "device" in sys.orig_argv:
     import time
     from edge_runtime.detection import detector
     from edge_runtime.device import session
     infer, take, hoard = detector.LoadedModel.infer, session.StreamSession.take, []
+    own_times = open(__file__ + ".times", "a", buffering=1)
 
     def slow(self, tensor):
-        until = time.perf_counter() + 0.020
-        while time.perf_counter() < until:
-            pass
-        return infer(self, tensor)
+        began = time.perf_counter()
+        time.sleep(0.02)
+        output = infer(self, tensor)
+        print(time.perf_counter() - began, file=own_times)
+        return output
 
     def leaking(self, tensor):
         hoard.append(b"x" * 100_000)
@@ -58,23 +61,23 @@ def budget(tmp_path, text, encoding="utf-8"):
     return path
 
 
-@pytest.mark.parametrize(("flaw", "figure"), FLAWS.items())
+@pytest.mark.parametrize(("code", "figure"), FLAWS.items())
 @pytest.mark.slow
-def test_a_flawed_device_fails_its_own_budget_and_no_other(
-    flaw, figure, bench, tmp_path, monkeypatch
-):
-    monkeypatch.setenv("PYTHONPATH", patched(tmp_path / "site", f"{WRAP}    {flaw}")["PYTHONPATH"])
+def test_a_flawed_device_fails_its_own_budget_and_no_other(code, figure, bench, flaw, tmp_path):
+    flaw(f"{WRAP}    {code}")
     report = bench(budget=budget(tmp_path, BUDGET))
     assert [r["figure"] for r in report["budget"] if not r["passed"]] == [figure]
     assert not report["verdict"]["passed"]
-    if "slow" in flaw:
-        assert report["latency_ms"]["inference"]["p50"] == pytest.approx(20, abs=2)
+    if "slow" in code:  # A busy computer wakes the device late, so it keeps its own times.
+        times_s = np.loadtxt(tmp_path / "flaw/sitecustomize.py.times")
+        own_ms = 1e3 * np.median(times_s[report["timing"]["warm_up_windows"] - 60 :])
+        assert 20 <= report["latency_ms"]["inference"]["p50"] == pytest.approx(own_ms, abs=2)
 
 
 def test_a_breach_exits_1_with_figure_limit_and_value_and_fails_in_junit(job, tmp_path):
     text = "[memory_mb]\nrss_peak = {max = 5}\n[events]\ndetected = {min = 1}"
     options = "--bundle", job.bundle, "--budget", budget(tmp_path, text), "--out", tmp_path
-    error = ictalink("replay", job.data, *options, code=1).stderr
+    error = ictalink("replay", job.data, *options, "--records", job.record, code=1).stderr
     peak = json.loads((tmp_path / "report.json").read_text())["memory_mb"]["rss_peak"]
     assert f"memory_mb.rss_peak is {peak:g}, over its max of 5" in error
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")

@@ -7,6 +7,8 @@ import pytest
 import ictalink
 from tests.rig import ictalink as command
 
+pytestmark = pytest.mark.usefixtures("quick_devices")
+
 
 @pytest.fixture
 def against(job, tmp_path):
@@ -21,8 +23,7 @@ def against(job, tmp_path):
 
 
 def test_a_missed_seizure_is_named_and_exits_1_and_finding_it_again_does_not(job, tmp_path):
-    options = "--bundle", job.bundle, "--out", tmp_path, "--fault", "flat=all,at=onset"
-    command("replay", job.data, *options)
+    ictalink.replay(job.data, bundle=job.bundle, out=tmp_path, fault="flat=all,at=onset")
     worse = command("compare", job.out, tmp_path / "report.json", code=1)
     assert f"missed  {job.record} at" in worse.stdout and "events.detected" in worse.stderr
     better = ictalink.compare(tmp_path, job.out)
@@ -53,6 +54,16 @@ def test_a_report_of_the_last_release_is_no_regression_from_the_same_replay_now(
         figures = {figure["figure"]: figure for figure in comparison["figures"]}
         assert (figures["timing.deadlines_missed"]["a"], comparison["seizures"]) == (20, [])
         assert not [name for name in comparison["regressions"] if name.startswith(("ev", "timing"))]
+
+
+def test_one_patients_gain_does_not_hide_anothers_missed_seizure(job, tmp_path):
+    missing = copy.deepcopy(job.report)
+    missing["records"][-1]["seizures"][0]["delay_s"] = None
+    for name, (ann, bob) in {"a": (job.report, missing), "b": (missing, job.report)}.items():
+        (tmp_path / name).write_text(
+            json.dumps(job.report | {"patients": {"ann": ann, "bob": bob}})
+        )
+    assert ictalink.compare(tmp_path / "a", tmp_path / "b")["regressions"] == ["events.detected"]
 
 
 def test_an_alarm_that_comes_to_stay_on_is_a_regression(against):

@@ -10,11 +10,9 @@ from hil_tests.faults.kinds import KINDS
 from hil_tests.gates.budget import FIGURES
 from hil_tests.replay.results import LATENCIES
 from hil_tests.report.outcome import Outcome
-from tests.rig import ROOT, patched
+from tests.rig import ROOT
 
 IN_THE_DEVICE = """
-import sys
-if "device" in sys.orig_argv:
     import time
     from edge_runtime.detection.detector import LoadedModel
     from edge_runtime.device import session
@@ -220,16 +218,6 @@ def assert_breached(limits, out):
     assert '<header class="failed">' in (out / "report.html").read_text()
 
 
-@pytest.fixture
-def flaw(tmp_path, monkeypatch):
-    def install(code):
-        monkeypatch.setenv(
-            "PYTHONPATH", patched(tmp_path / "site", IN_THE_DEVICE + code)["PYTHONPATH"]
-        )
-
-    return install
-
-
 def test_the_scenes_leave_out_no_figure_no_fault_and_no_cost():
     of_faults = [name.split(".")[1:] for name in LIMITS if name.startswith("faults.")]
     assert {kind for kind, _ in of_faults} == set(KINDS)
@@ -239,7 +227,7 @@ def test_the_scenes_leave_out_no_figure_no_fault_and_no_cost():
 
 @pytest.mark.slow
 def test_a_sound_device_and_detector_keep_the_same_limits(staged, flaw):
-    flaw(COOL)
+    flaw(IN_THE_DEVICE + COOL)
     limits = {n: v for n, v in LIMITS.items() if n not in ON_THE_CLOCK and "faults." not in n}
     report = staged(records=["p_1", "p_2"], limits=toml(limits), speed=1000, baud=10**8)
     assert [result["text"] for result in report["budget"] if not result["passed"]] == []
@@ -250,7 +238,7 @@ def test_a_sound_device_and_detector_keep_the_same_limits(staged, flaw):
 @pytest.mark.parametrize("scene", SCENES)
 def test_the_gate_fails_on(scene, staged, flaw):
     code, options, limits = SCENES[scene]
-    flaw(code)
+    flaw(IN_THE_DEVICE + code)
     staged(limits=toml(limits), **options)
     assert_breached(limits, staged.out)
 

@@ -3,15 +3,15 @@
 import json
 import signal
 import subprocess
-from dataclasses import replace
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
-from edge_runtime.bundle.file import BundleFile
 from firmware_bridge.errors import InputError
-from ictalink import replay
-from tests.rig import COMMAND, ictalink, saved, variant
+from hil_tests.gates.verdict import verdict
+from ictalink import compare, evaluate, replay
+from tests.rig import COMMAND, ictalink, write_edf
 
 pytestmark = pytest.mark.slow
 
@@ -28,12 +28,10 @@ def junit(folder):
 
 
 def test_a_patient_who_breaches_a_limit_fails_on_their_own_page_too(staged, visit, tmp_path):
-    file = BundleFile.read(staged.bundle)
-    spec, bundles = file.bundle.spec, []
+    bundles = []
     for name, rhythms in (("ann", [(40, 70)]), ("bob", [])):
         data = staged.write(rhythms, [(40, 70)], records=[f"{name}_1"], patient=name).parent
-        own = variant(file, spec=replace(spec, training=replace(spec.training, patient=name)))
-        bundles += ["--bundle", saved(own, tmp_path / f"{name}.ictal")]
+        bundles += ["--bundle", staged.bundle_for(name)]
     (budget := tmp_path / "b.toml").write_text(BOTH.replace("events", 'patients."*".events'))
     ictalink("replay", data, *bundles, "--budget", budget, "--out", staged.out, code=1)
     report = json.loads((staged.out / "report.json").read_text())
@@ -76,8 +74,44 @@ def test_only_limits_on_both_misses_and_false_alarms_make_a_page_green(
 
 
 def test_no_false_alarm_is_no_proof_where_none_could_have_been_counted(staged):
-    verdict = staged([(0, 40)], [(10, 20)], 40, limits=BOTH)["verdict"]
-    assert verdict["passed"] and verdict["result"].endswith("no alarm could count as false.")
+    result = staged([(0, 40)], [(10, 20)], 40, limits=BOTH)["verdict"]
+    assert result["passed"] and result["result"].endswith("no alarm could count as false.")
+
+
+def test_a_cohort_that_keeps_its_budget_by_a_stuck_alarm_or_on_flat_hours_is_not_green(
+    staged, visit, tmp_path
+):
+    staged.write([(0, 120)], [(50, 55)], records=["ann_1"], patient="ann")
+    bob = staged.write([(40, 70)], [(40, 70)], records=["bob_1"], patient="bob")
+    write_edf(bob / "bob_2.edf", dict.fromkeys(("F7-T7", "T7-P7"), np.zeros(256 * 20)))
+    with (bob / "bob-summary.txt").open("a") as summary:
+        summary.write("File Name: bob_2.edf\nNumber of Seizures in File: 0\n")
+    staged.write([], [(4, 7)], 9, ["cy_1"], "cy")
+    (budget := tmp_path / "b.toml").write_text(BOTH)
+    bundles = [staged.bundle_for("ann"), staged.bundle_for("bob")]
+    report = replay(bob.parent, bundle=bundles, budget=budget, out=staged.out)
+    stuck, left_out, flat = report["verdict"]["doubts"]
+    assert report["verdict"]["passed"] and report["data"]["records_flat"] == ["bob_2"]
+    assert stuck.startswith("The model takes 100% of one patient's other seconds for seizure")
+    assert "No limit covers cy" in left_out and "flat for much of bob_2" in flat
+    page = visit(staged.out / "report.html")
+    assert colour(page) == GREY and page.inner_text("body").count(flat) == 1
+    assert page.locator("#patients td:nth-child(2)").all_inner_texts() == ["Pass, in doubt"] * 3
+
+
+@pytest.mark.parametrize(
+    ("section", "change", "words"),
+    [
+        ("data", {"seen_by_starter": ["sim01"]}, "The starter was trained on sim01"),
+        ("events", {"alarm_share_outside_seizures": 0.9}, "The alarm was on for 90% of the time"),
+    ],
+)
+def test_a_known_patient_or_an_alarm_that_is_held_for_long_is_a_doubt(job, section, change, words):
+    assert verdict(job.report, not_judged=())["doubts"] == []
+    (doubt,) = verdict(job.report | {section: job.report[section] | change}, not_judged=())[
+        "doubts"
+    ]
+    assert doubt.startswith(words)
 
 
 def test_undecided_seconds_have_missed_their_deadlines(staged, visit):
@@ -171,6 +205,19 @@ def test_an_earlier_pass_does_not_outlive_a_run_that_gave_no_verdict(staged, tmp
     assert_withdrawn("interrupted")
     staged(limits=BOTH)
     assert {path.name for path in staged.out.iterdir()} == {*passed, "notes.txt"}
+
+
+def test_an_earlier_evaluation_does_not_stand_for_one_that_failed(staged):
+    staged(length_s=80)
+    data, options = staged.out.parent / "data", {"bundle": staged.bundle, "out": staged.out}
+    for _ in range(2):  # After the replay, and after an evaluation.
+        with pytest.raises(InputError, match="no patient nobody"):
+            evaluate(data, patient="nobody", **options)
+        with pytest.raises(InputError, match="ended in an error"):
+            compare(staged.out, staged.out)
+        evaluate(data, **options)
+        assert not (staged.out / "junit.xml").exists()
+        assert compare(staged.out, staged.out)["regressions"] == []
 
 
 def test_another_programs_files_are_left_alone_by_bad_input(staged):

@@ -4,9 +4,14 @@ from dataclasses import replace
 
 import pytest
 
+from firmware_bridge.errors import LinkError
 from firmware_bridge.protocol.framing import FrameParser
 from firmware_bridge.protocol.messages import Kind
+from hil_tests.report.outcome import Outcome
+from ictalink import replay
 from tests.rig import Cable, device_process, ictalink, saved, variant, write_patient
+
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 PATIENTS = {"ann": 3, "<b>..": 1}
 
@@ -66,14 +71,27 @@ def test_a_broken_replay_resumes_once_and_a_finished_one_never(cohort, cable, de
     assert "3 of 4 records are kept" in ictalink(*cohort, "--port", cable.host_port, code=3).stderr
     max((tmp_path / "out/unfinished").iterdir()).write_bytes(b"PK\3\4 cut short")
     cable.to_device = lambda data: data
-    ictalink(*cohort, "--port", cable.host_port)
-    resumed = report_in(tmp_path / "out")
-    ictalink(*cohort, "--port", cable.host_port)
-    anew = report_in(tmp_path / "out")
+    options = {"bundle": tmp_path / "bundles", "out": tmp_path / "out", "port": cable.host_port}
+    resumed, anew = (replay(tmp_path / "data", **options) for _ in range(2))
     assert (resumed["link"]["records_resumed"], anew["link"]["records_resumed"]) == (2, 0)
     for section in ("events", "windows", "parity"):
         assert resumed[section] == anew[section]
     assert not (tmp_path / "out/unfinished").exists()
+
+
+@pytest.mark.slow
+def test_a_replay_whose_records_are_all_kept_still_needs_its_device(
+    staged, cable, device, monkeypatch, tmp_path
+):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    data, options = staged.write([], [], 3, ["p_1", "p_2"]), {"bundle": staged.bundle}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Outcome, "write", interrupt)
+        replay(data, port=cable.host_port, out=staged.out, **options)
+    with pytest.raises(LinkError, match="1 of 2 records are kept"):
+        replay(data, port=str(tmp_path / "dead"), out=staged.out, **options)
 
 
 @pytest.mark.slow
