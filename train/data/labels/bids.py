@@ -76,7 +76,9 @@ def read_events(path: Path, labels: tuple[str, ...] = ()) -> Events:
             if meaning is Meaning.SEIZURE and end_s != start_s:
                 seizure_span(start_s, end_s)
             notes.append(Note(start_s, end_s, meaning, text, number))
-    return events_of(notes, settled=bool(labels))
+    events = events_of(notes, settled=bool(labels))
+    events.warnings += [] if notes else ["it lists no event, which is taken to mean no seizure"]
+    return events
 
 
 def _columns(names: Sequence[str]) -> list[int]:

@@ -316,3 +316,9 @@ def test_a_code_or_a_remark_that_may_tell_the_rows_apart_is_named(
     assert seizures(folder) == {"a": [[5, 9], [20, 50]]}
     assert f"whatever its column '{column}' says" in caplog.text
     assert seizures(folder, seizure_label=yes) == {"a": [[20, 50]]}
+
+
+def test_an_events_file_without_rows_gets_a_warning(tmp_path):
+    write(tmp_path, {"sub-1_eeg.edf": night(), "sub-1_events.tsv": "onset\tduration\ttrial_type"})
+    record = records(tmp_path)["sub-1_eeg"]
+    assert record["seizures"] == [] and "it lists no event" in record["warnings"][0]
