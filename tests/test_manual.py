@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -18,13 +19,17 @@ NO_TASK = ("README.md", "results.md", "wearers-guide.md")
 GUIDES = [page for page in PAGES if page.parent.name != "reference" and page.name not in NO_TASK]
 
 # The demo's files are at hand, this suite is `make test`, and excerpts stand in for the download.
+# Those are minutes long, and need few steps.
 STAND_INS = """
 make() { command make --dry-run --directory "$CLONE" "$@" > /dev/null; }
 ictalink() {
+    if [ "$1" = run ]; then set -- "$@" --steps 100; fi
     if [ "$1 $2" != "data fetch" ]; then command ictalink "$@"; return; fi
     command ictalink "$@" --help > /dev/null && ln -s "$EXCERPTS" "${@: -1}"
 }
 """
+# These need no shell, and in a process of their own would spend most of their time on imports.
+PLAIN_COMMANDS = r"(ictalink [\w ./:,=-]+\n)+"
 
 
 def name(page):
@@ -74,8 +79,13 @@ def test_the_readmes_commands_run(shell, real_data, tmp_path):
 
 
 @pytest.mark.parametrize("page", GUIDES, ids=name)
-def test_the_commands_at_the_top_of_a_guide_run(page, shell):
-    shell(blocks(page)[0])
+def test_the_commands_at_the_top_of_a_guide_run(page, shell, command_line, tmp_path):
+    script = blocks(page)[0]
+    if re.fullmatch(PLAIN_COMMANDS, lines := script.replace("\\\n", "")):
+        for line in lines.splitlines():
+            command_line(*shlex.split(line)[1:], cwd=tmp_path)
+    else:
+        shell(script)
 
 
 @pytest.mark.parametrize("page", GUIDES, ids=name)

@@ -84,14 +84,13 @@ def test_bad_input_exits_2_with_its_cause_and_a_way_out(folder, line, command_li
     assert {path: path.stat().st_mtime_ns for path in folder.rglob("*")} == before
 
 
-def test_a_missing_busy_or_silent_port_exits_3(cable, job, tmp_path):
+def test_a_missing_busy_or_silent_port_exits_3(cable, job, tmp_path, command_line):
     def message(*command):
-        return ictalink(*command, code=3).stderr
+        return command_line(*command, code=3).stderr
 
     assert "does not exist" in message("flash", job.bundle, "--port", tmp_path / "tty")
-    assert "does not exist" in message(
-        "device", "--link", tmp_path / "tty", "--state", tmp_path / "s"
-    )
+    device = "device", "--link", tmp_path / "tty", "--state", tmp_path / "s"
+    assert "does not exist" in ictalink(*device, code=3).stderr
     assert "serial port" in message("status", "--port", job.bundle)
     with connected(cable.host_port):
         assert "is busy" in message("flash", job.bundle, "--port", cable.host_port)

@@ -36,10 +36,11 @@ def test_nothing_has_become_required():
 def test_each_command_is_a_public_function_with_help():
     public = [getattr(ictalink, name) for name in ictalink.__all__]
     assert {c.function for c in COMMANDS} <= set(filter(inspect.isfunction, public))
+    whole = parser.build_parser()
     for declared in COMMANDS:
         assert inspect.getdoc(declared.function)
         with pytest.raises(SystemExit, match="0"):
-            parser.build_parser().parse_args([*declared.name.split(), "--help"])
+            whole.parse_args([*declared.name.split(), "--help"])
 
 
 @pytest.fixture

@@ -24,6 +24,16 @@ BASE = [
     "packaging",
 ]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
+# It ends by running the script in its arguments, which so need not import torch again.
+JOB = """
+import runpy, sys
+import train, ictalink
+ictalink.run("p", out="script", steps=60)
+import quantize
+assert train.MINE and quantize.MINE
+del sys.argv[0]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
 
 
 @pytest.fixture(scope="module")
@@ -51,11 +61,17 @@ def install(wheel, folder, distributions):
     """A new environment with the wheel, and links to those libraries of this one that are named."""
     venv.create(folder, symlinks=True)
     python = folder / "bin/python"
-    subprocess.run([*PIP, "--python", python, "install", "--no-deps", wheel], check=True)
+    subprocess.run(
+        [*PIP, "--python", python, "install", "--no-deps", "--no-compile", wheel], check=True
+    )
+    link(folder, distributions)
+    return folder / "bin"
+
+
+def link(folder, distributions):
     (site,) = folder.glob("lib/*/site-packages")
     for name in {file.parts[0] for d in distributions for file in d.files} - {"..", "__pycache__"}:
         (site / name).symlink_to(SITE / name)
-    return folder / "bin"
 
 
 @pytest.mark.slow
@@ -68,33 +84,22 @@ def test_run_works_beside_a_users_own_train_and_quantize(wheel, tmp_path):
     write_patient(tmp_path / "p", {"p_1": (10, 30), "p_2": (20, 35)})
     for name in ("train", "quantize"):
         (tmp_path / f"{name}.py").write_text("MINE = True")
-    (tmp_path / "job.py").write_text(
-        "import train, ictalink\nictalink.run('p', out='script', steps=60)\n"
-        "import quantize\nassert train.MINE and quantize.MINE"
-    )
-    ictalink(
-        "run", "p", "--steps=60", "--out", "command", command=scripts / "ictalink", cwd=tmp_path
-    )
-    ictalink("job.py", command=scripts / "python", cwd=tmp_path)
+    (tmp_path / "job.py").write_text(JOB)
+    command = scripts / "ictalink", "run", "p", "--steps=60", "--out", "command"
+    ictalink("job.py", *command, command=scripts / "python", cwd=tmp_path)
     ictalink("-m", "ictalink", "data", "inspect", "p", command=scripts / "python", cwd=tmp_path)
     for out in ("command", "script"):
         assert json.loads((tmp_path / out / "report.json").read_text())["events"]["detected"] == 1
 
 
 def test_each_install_does_its_job_and_names_the_extra_for_the_rest(wheel, job, tmp_path):
-    def environment(name, libraries):
-        scripts = install(wheel, tmp_path / name, map(importlib.metadata.distribution, libraries))
-        return {"command": scripts / "ictalink", "cwd": tmp_path}
-
-    base = environment("base", BASE)
-    bench = environment("bench", [*BASE, "jinja2", "markupsafe", "timescoring"])
+    scripts = install(wheel, tmp_path / "venv", map(importlib.metadata.distribution, BASE))
+    base = {"command": scripts / "ictalink", "cwd": tmp_path}
     detect = "detect", job.edf, "--bundle", job.bundle, "--out", "events.tsv"
     replay = "replay", job.data, "--bundle", job.bundle, "--out", "out"
     ictalink(*detect, **base)
-    ictalink(*replay, **bench)
     small = ROOT / "tests/released/2/compact.ictal"
     tune = "tune", job.bundle, job.data, "--out", "tuned.ictal"
-    ictalink(*tune, **bench)
     ictalink("export", small, "--out", "exported", **base)
     stream = f"import ictalink; d = ictalink.Detector({str(small)!r}, ['T7', 'P7', 'O1'], 250); "
     stream += "assert len(d.push([range(500)] * 3)) == 2"
@@ -111,6 +116,11 @@ def test_each_install_does_its_job_and_names_the_extra_for_the_rest(wheel, job, 
         ("train", ("quantize", "x", "--out", "y")),
     ):
         assert f"-m pip install 'ictalink[{extra}]'" in ictalink(*command, code=2, **base).stderr
+
+    harness = "jinja2", "markupsafe", "timescoring"
+    link(tmp_path / "venv", map(importlib.metadata.distribution, harness))
+    ictalink(*replay, **base)
+    ictalink(*tune, **base)
 
 
 def test_help_imports_neither_numpy_nor_torch():

@@ -42,7 +42,7 @@ def test_a_number_picks_the_focus_of_the_training_records_not_of_the_test_record
 def test_run_with_a_number_streams_those_channels_and_draws_them(tmp_path, caplog):
     caplog.set_level("INFO", "ictalink")
     folder = write_focal(tmp_path / "p", dict.fromkeys(RECORDS, ("F7-T7", "T7-P7")))
-    report = ictalink.run(folder, out=tmp_path / "out", channels=2)
+    report = ictalink.run(folder, out=tmp_path / "out", channels=2, steps=60)
     assert report["model"]["electrodes"] == ["F7", "T7", "P7"]
     assert report["events"]["detected"] == 1
     assert BundleFile.read(tmp_path / "out/model.ictal").bundle.spec.front_end.shape[0] == 2

@@ -28,7 +28,7 @@ def test_a_folder_laid_out_as_seizeit2_goes_through_run_with_a_bad_record_in_it(
         write_edf(tmp_path / stem.format("eeg", "eeg.edf"), channels)
         for sensor in ("ecg", "emg", "mov"):
             write_edf(tmp_path / stem.format(sensor, f"{sensor}.edf"), {"SD": eeg(0, 2)[0]})
-    report = ictalink.run(tmp_path / "data", model="zhou", out=tmp_path / "out")
+    report = ictalink.run(tmp_path / "data", model="zhou", steps=60, out=tmp_path / "out")
     assert report["model"]["channels"] == ["BTEleft SD", "CROSStop SD"]
     assert (len(report["data"]["train_records"]), report["events"]["detected"]) == (2, 1)
     assert "run-02_eeg is left out" in caplog.text
@@ -42,7 +42,7 @@ def test_quantize_reads_the_test_records_as_train_was_told_to(tmp_path):
     sheet = "record,start,end,type\n" + "".join(f"{name},20,40,Xq\n" for name in "abc")
     write(tmp_path, {"data/labels.csv": sheet, "map": 'rate_hz = 256\ninputs = ["C3", "C4"]'})
     options = {"map": tmp_path / "map", "seizure_label": "Xq", "test_records": "c"}
-    ictalink.train(tmp_path / "data", model="zhou", out=tmp_path / "ckpt", **options)
+    ictalink.train(tmp_path / "data", model="zhou", steps=60, out=tmp_path / "ckpt", **options)
     (tmp_path / "map").unlink()
 
     scores = ictalink.quantize(tmp_path / "ckpt", out=tmp_path / "bundle")

@@ -3,10 +3,11 @@ import http.server
 import random
 import threading
 import urllib.parse
+from types import SimpleNamespace
 
 import pytest
 
-from tests.rig import ictalink
+from ictalink_train.data import fetch
 
 FILES = {
     "chb02/chb02-summary.txt": b"labels",
@@ -37,13 +38,14 @@ class Mirror(http.server.BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def mirror(tmp_path):
+def mirror(tmp_path, command_line, monkeypatch):
+    monkeypatch.setattr(fetch, "time", SimpleNamespace(sleep=lambda seconds: None))
     with http.server.HTTPServer(("127.0.0.1", 0), Mirror) as server:
         sums = "".join(f"{hashlib.sha256(d).hexdigest()} {name}\n" for name, d in FILES.items())
         server.files = {**FILES, "SHA256SUMS.txt": sums.encode()}
         server.requests, server.ranges, server.cut_after = [], True, None
         options = "--out", tmp_path / "out", "--base-url", f"http://127.0.0.1:{server.server_port}"
-        server.fetch = lambda patient, code=0: ictalink(
+        server.fetch = lambda patient, code=0: command_line(
             "data", "fetch", patient, *options, code=code
         )
         threading.Thread(target=server.serve_forever, args=(0.02,)).start()
