@@ -68,8 +68,8 @@ _DOUBT = _any_of(
     r"reported test false bad"
 )
 _WITHDRAWN = _any_of(
-    r"cancel\w* reject\w* deleted? discard\w* duplicated? excluded? invalid mistake\w* fp "
-    r"ignored? wrong error accident\w* fake simulated practice denied"
+    r"cancel\w* reject\w* deleted? discard\w* duplicated? excluded? invalid mistake\w* "
+    r"fp(?!_\d) ignored? wrong accident\w*"
 )
 _ARTEFACT_WORD = r"art[ei]fa[ck]t\w*"
 _NOT_EPILEPTIC = _any_of(
@@ -120,9 +120,14 @@ _SIGN = _any_of(
     r"arms? legs? face head hands? jerk\w* twitch\w* shak\w* star(?:e|ing) stiff\w* sleep"
 )
 # What takes back the word for a seizure before it. `No movement` only describes one.
-_NEGATED = rf"(?:no|not|none|never|without) (?!{_SIGN}|mov|motor|clinical|aura|aware|respon|fever)"
-_ELSEWHEN = _any_of("yesterday ago at_home previous(?:ly)? roommate (?:an)?other_patient")
-_REVOKED = rf"(?:{_NEGATED}.*|negative|absent|doubt|question|only|just|actually|n a|{_ELSEWHEN})"
+_FEATURE = _any_of(
+    r"\d mov motor clinical aura aware impair loss respon fever secondar spread fall"
+)
+_REVOKED = _any_of(
+    rf"(?:no|not|none|never|without)_(?!{_SIGN}|{_FEATURE}).* n_a negative absent denied doubt "
+    r"question (?<!eeg_)only just actually error fake simulated practice yesterday ago at_home "
+    r"previous(?:ly)? roommate (?:an)?other_patient"
+)
 _BEFORE = f"(?:(?!no )(?:{_WORD}|sleep) ){{0,8}}"
 _AFTER = f"(?: {_WORD}| {_SIGN}){{0,8}}(?: (?:{_LINK}|:) .*)?"
 _PHRASE = f"{_BEFORE}{_ONE}(?: {_WORD}){{0,4}}"
@@ -211,7 +216,7 @@ def casts_doubt(remark: str) -> bool:
     """Whether a remark on a seizure speaks against it. `Chewing` or `jerks` may describe one."""
     meaning, plain = meaning_of(remark), _plain(remark)
     denial = _has(rf"(?:{_WITHDRAWN}|(?:no|without) eeg|not use|don t use)")
-    if re.match(rf"{denial}|inter ?ictal|(?:(?:pre|post) ?ictal|test)$", plain):
+    if re.match(rf"{denial}|inter ?ictal|(?:pre|post) ?ictal$", plain):
         return True
     if meaning is Meaning.MIMIC:
         against = rf"(?:{_NOT_EPILEPTIC}|{_ARTEFACT_WORD}|blink\w*|noise|only|just)"

@@ -63,6 +63,8 @@ def test_a_row_that_is_marked_as_no_seizure_is_none(tmp_path, header, yes, no):
         ("channel,video", ("EMG,1", "T7,0")),
         ("state", ("asleep", "awake")),
         ("type", ("", "focal")),
+        ("channel,focus", ("Fp1,FP2-F8", "T7,Fpz")),
+        ("split,source", ("test,simulated", "train,clinic")),
         ("reviewer,notes", ("Ann,postictal confusion", "Bo,no movement")),
     ],
 )
@@ -322,3 +324,10 @@ def test_an_events_file_without_rows_gets_a_warning(tmp_path):
     write(tmp_path, {"sub-1_eeg.edf": night(), "sub-1_events.tsv": "onset\tduration\ttrial_type"})
     record = records(tmp_path)["sub-1_eeg"]
     assert record["seizures"] == [] and "it lists no event" in record["warnings"][0]
+
+
+def test_columns_that_describe_a_bids_seizure_take_nothing_away(tmp_path):
+    events = "onset\tduration\teventType\tconfidence\tchannels\tvigilance\twitnessed\tvalue\n"
+    events += "20\t30\tsz_foc_ia\t1\tFP1-F7,F7-T7\tasleep\t0\t0\n60\t9\tbckg\t1\tall\tun\t1\t1\n"
+    write(tmp_path, {"sub-1_eeg.edf": night(), "sub-1_events.tsv": events})
+    assert seizures(tmp_path) == {"sub-1_eeg": [[20, 50]]}

@@ -13,7 +13,8 @@ WORDS = {
     "seizure with muscle artifact|non-convulsive seizure|focal onset seizure|Comment/Seizure|"
     "Seizure (left temporal)|Patient has a seizure|Seizure@@F7|seizure during sleep|"
     "SZ EVENT # (EEG SZ)|Seizure, no movement|Focal impaired awareness seizure|FBTCS|"
-    "Seizure left arm jerking|Seizure type: FIAS",
+    "Seizure left arm jerking|Seizure type: FIAS|Seizure, Fp1|Seizure no 2|Seizure, EEG only|"
+    "focal seizure without impaired awareness",
     Meaning.START: "sz onset|Seizure start|SzStart|eeg sz start|onset|EEG onset|onset of seizure|"
     "sz_on|IctalOnset|Stimulus/sz onset|"
     "Seizure 2 onset|seizure_onset|Ictal onset T7|clinical onset|Seizure: begins|start seizure",

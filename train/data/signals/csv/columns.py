@@ -42,7 +42,7 @@ _OTHER_SENSOR = re.compile(
     r"(^|[^a-z])(acc(el\w*)?[xyz]?|gyro?\w*|mag(net\w*)?|batt\w*|markers?|interpolated|\w*cq|eq|hsi|"
     r"quality|imped\w*|analog|digital|not used|other|aux|ppg|temp\w*|rssi|pow|mot|counter|"
     r"delta|theta|alpha|beta|gamma|time ?stamp|validation|btn|button|trig\w*|status|sqi|packet|"
-    r"contact|[agm][xyz]|spo2|hr|heart|gsr|eda|light|lux|vbat\w*|vcc|supply)($|[^a-z])"
+    r"[agm][xyz]|spo2|hr|heart|gsr|eda|light|lux|vbat\w*|vcc|supply)($|[^a-z])"
 )
 _SITE = r"([a-z]{1,3}(\d{1,2}h?|z)|ref|avg|le)"
 _NUMBERED = r"(ch|chan|channel|electrode|eeg|exg|exg channel) ?\d+"
