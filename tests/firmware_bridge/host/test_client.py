@@ -16,6 +16,8 @@ from hil_tests.replay.reference import decide_on_host
 from ictalink_train.data.signals.signal_file import open_signal_file
 from tests.rig import connected, dropping
 
+pytestmark = pytest.mark.usefixtures("quick_devices")
+
 
 def stream_seconds(client, edf, seconds):
     stream = SampleStream(client, edf.signal)

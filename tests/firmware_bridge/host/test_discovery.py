@@ -17,7 +17,9 @@ from serial.rfc2217 import PortManager
 from firmware_bridge.errors import LinkError
 from firmware_bridge.host import discovery as ports
 from firmware_bridge.transport.link import open_link
-from tests.rig import Cable, connected, device_process, ictalink, saved, status
+from tests.rig import Cable, connected, device_process, ictalink, saved, status, write_patient
+
+pytestmark = pytest.mark.usefixtures("quick_devices")
 
 
 @pytest.mark.slow
@@ -135,13 +137,15 @@ def port_server(port, scheme):
             thread.join()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
 def test_a_device_behind_a_port_server_is_flashed_and_replayed(
-    cable, device, job, tmp_path, scheme
+    cable, device, small, tmp_path, scheme
 ):
+    bundle, channels = saved(small, tmp_path / "b"), small.bundle.spec.front_end.channels
+    data = write_patient(tmp_path / "p", {"p_1": (10, 30)}, channels, length_s=60)
     with port_server(cable.host_port, scheme) as url:
-        ictalink("flash", job.bundle, "--port", url)
-        options = "--records", job.record, "--port", url, "--out", tmp_path / "out"
-        ictalink("replay", job.data, "--bundle", job.bundle, *options)
-    assert status(cable.host_port)["bundle_sha256"] == job.file.sha256
+        ictalink("flash", bundle, "--port", url)
+        ictalink("replay", data, "--bundle", bundle, "--port", url, "--out", tmp_path / "out")
+    assert status(cable.host_port)["bundle_sha256"] == small.sha256
     assert "cannot be reached" in ictalink("status", "--port", url, code=3).stderr

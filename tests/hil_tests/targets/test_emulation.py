@@ -16,6 +16,7 @@ from firmware_bridge.errors import InputError
 from hil_tests.targets.emulation import TARGETS, bare_python, emulated_python
 from hil_tests.targets.emulation.cache import PACKAGES
 from hil_tests.targets.emulation.requirements import requirements
+from ictalink import run
 from tests.conftest import absent
 from tests.rig import COMMAND, ROOT, ictalink
 
@@ -180,9 +181,10 @@ def test_a_failed_or_killed_set_up_is_not_taken_for_a_finished_one(empty_cache):
 def chb01(real_data, tmp_path_factory):
     """A bundle, with its replay of three other records on this machine."""
     out, data = tmp_path_factory.mktemp("chb01"), real_data / "chbmit-excerpts"
-    held_out = "--test-records", "chb01_04,chb01_21,chb01_26"
-    ictalink("run", data, "--patient", "chb01", *held_out, "--out", out)
-    return data, out / "model.ictal", json.loads((out / "report.json").read_text())
+    report = run(
+        data, patient="chb01", test_records="chb01_04,chb01_21,chb01_26", steps=100, out=out
+    )
+    return data, out / "model.ictal", report
 
 
 @pytest.mark.slow

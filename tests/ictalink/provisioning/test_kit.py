@@ -2,9 +2,11 @@
 
 Every install goes under a scratch root. Its PATH holds mocks, and no real useradd or systemctl.
 The board's kit has the real wheels. Those for this machine borrow its libraries, to save time.
+For the same reason, all installs but the first run a pip that has been compiled beforehand.
 """
 
 import json
+import marshal
 import os
 import platform
 import re
@@ -18,6 +20,7 @@ import zipfile
 from contextlib import closing
 from dataclasses import replace
 from importlib import metadata
+from importlib.util import MAGIC_NUMBER
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -28,7 +31,7 @@ from edge_runtime.wearing.settings import WornSettings
 from firmware_bridge.errors import InputError
 from hil_tests.targets.emulation import TARGETS, bare_python
 from hil_tests.targets.emulation.requirements import requirements
-from ictalink import provision
+from ictalink import new_key, provision
 from ictalink.provisioning.boards import BOARDS, Board, System
 from ictalink.provisioning.building import build
 from ictalink.provisioning.building.build import build_kit
@@ -88,6 +91,17 @@ def write_wheel(folder, name, version, tag, *requirements):
         wheel.writestr(f"{info}/WHEEL", f"Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: {tag}\n")
         wheel.writestr(f"{info}/RECORD", "")
     return path
+
+
+def compiled(wheel, folder):
+    """A copy with bytecode. Python cannot keep any in an archive, and would compile on each run."""
+    with zipfile.ZipFile(wheel) as source, zipfile.ZipFile(folder / wheel.name, "w") as copy:
+        for name in source.namelist():
+            copy.writestr(name, data := source.read(name))
+            if name.endswith(".py"):
+                code = marshal.dumps(compile(data, name, "exec", dont_inherit=True))
+                copy.writestr(f"{name}c", MAGIC_NUMBER + b"\1".ljust(12, b"\0") + code)  # PEP 552
+    return folder / wheel.name
 
 
 def worn_options(folder, alerts, **more):
@@ -161,7 +175,7 @@ def scratch(tmp_path):
 @pytest.fixture(scope="module")
 def key(tmp_path_factory):
     private = tmp_path_factory.mktemp("keys") / "ward.key"
-    ictalink("keys", "new", "--out", private)
+    new_key(out=private)
     return SimpleNamespace(private=private, public=private.with_name("ward.key.pub"))
 
 
@@ -173,7 +187,8 @@ def pi4(tmp_path_factory, key):
     for name, value in worn_options(folder, PINS, record="eeg", page=0).items():
         options += f"--{name.replace('_', '-')}", value
     ictalink("provision", "--board", "pi4", *options, "--out", kit.path)
-    kit.pip = next(kit.path.glob("wheels/pip-*"))
+    kit.real_pip = next(kit.path.glob("wheels/pip-*"))
+    kit.pip = compiled(kit.real_pip, folder)
     return kit
 
 
@@ -187,7 +202,7 @@ def plain_kit(tmp_path_factory, pi4):
 def installed(tmp_path_factory, key, pi4):
     """A first install with a bundle, a key and a state, which the upgrade tests share."""
     scratch = Scratch(folder := tmp_path_factory.mktemp("installed"))
-    build_for_host(folder / "kit", pi4.pip, bundle=BUNDLE, trust=key.public)
+    build_for_host(folder / "kit", pi4.real_pip, bundle=BUNDLE, trust=key.public)
     scratch.first = scratch.install(folder / "kit", "--service").stdout, scratch.calls()
     shutil.copytree(STATE, scratch.layout.state)
     return scratch
@@ -210,7 +225,11 @@ def without_network():
 def test_the_pi4_kit_installs_offline_on_arm_and_its_unit_starts_a_device(
     pi4, scratch, arm_python, tmp_path_factory
 ):
-    result = scratch.install(pi4.path, python=arm_python, before=without_network())
+    kit = shutil.copytree(pi4.path, tmp_path_factory.mktemp("arm") / pi4.path.name)
+    shutil.copy(pi4.pip, kit / "wheels")
+    (kit / "SHA256SUMS").unlink()
+    (kit / "SHA256SUMS").write_text("".join([f"{line}\n" for line in checksum_lines(kit)]))
+    result = scratch.install(kit, python=arm_python, before=without_network())
     assert "self-test passed on the litert engine" in result.stdout
     assert scratch.calls() == []
     with closing(Cable()) as cable, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
