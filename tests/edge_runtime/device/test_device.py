@@ -4,6 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -17,7 +18,7 @@ from firmware_bridge.protocol.framing import Frame
 from firmware_bridge.protocol.messages import Kind
 from ictalink_train.data.signals.signal_file import open_signal_file
 from tests.recording_rig import until
-from tests.rig import Cable, connected, device_process, exchange, ictalink, status
+from tests.rig import Cable, connected, device_process, exchange, ictalink, status, write_edf
 
 json_values = st.recursive(
     st.none() | st.floats() | st.integers() | st.sampled_from(["int16", "FP1-F7"]), st.lists
@@ -30,31 +31,38 @@ payloads = st.binary(max_size=64) | st.dictionaries(keys, json_values).map(
 )
 
 
-def test_a_flashed_bundle_outlives_a_kill(cable, job, tmp_path):
+def flash(file, port):
+    with connected(port) as client:
+        client.flash(file.data)
+
+
+@pytest.mark.usefixtures("quick_devices")
+def test_a_flashed_bundle_outlives_a_kill(cable, small, tmp_path):
     with device_process(cable.device_port, tmp_path):
         assert status(cable.host_port)["bundle_sha256"] is None
-        ictalink("flash", job.bundle, "--port", cable.host_port)
+        flash(small, cable.host_port)
     with device_process(cable.device_port, tmp_path):
-        assert status(cable.host_port)["bundle_sha256"] == job.file.sha256
+        assert status(cable.host_port)["bundle_sha256"] == small.sha256
 
 
-def test_a_bad_upload_leaves_the_running_model_in_place(cable, device, job):
+def test_a_bad_upload_leaves_the_running_model_in_place(cable, device, small):
     with connected(cable.host_port) as client:
-        client.flash(job.file.data)
-        for bad in (job.file.data[:-100], replace(job.file.bundle, tflite=b"x" * 99).pack()):
+        client.flash(small.data)
+        for bad in (small.data[:-100], replace(small.bundle, tflite=b"x" * 99).pack()):
             with pytest.raises(InputError, match="the uploaded bundle"):
                 client.flash(bad)
-        assert client.status()["bundle_sha256"] == job.file.sha256
+        assert client.status()["bundle_sha256"] == small.sha256
 
 
 @pytest.mark.parametrize(("name", "field"), [("slot-a.ictal", "problem"), ("state.json", "notice")])
-def test_a_damaged_state_is_reported_and_mended_by_flashing(job, tmp_path, name, field):
-    DeviceState(tmp_path).install(job.file)
+@pytest.mark.usefixtures("quick_devices")
+def test_a_damaged_state_is_reported_and_mended_by_flashing(small, tmp_path, name, field):
+    DeviceState(tmp_path).install(small)
     (tmp_path / name).write_text("damaged")
     with device_process("pty", tmp_path) as process:
         assert name in status(process.port)[field]
         assert bool(status(process.port)["bundle_sha256"]) == (name == "state.json")
-        ictalink("flash", job.bundle, "--port", process.port)
+        flash(small, process.port)
         assert status(process.port)[field] is None
 
 
@@ -64,16 +72,17 @@ def test_two_devices_cannot_share_a_state(tmp_path):
     assert "another device is running" in result.stderr
 
 
-def test_the_device_outlives_an_unplug(job, tmp_path):
+@pytest.mark.usefixtures("quick_devices")
+def test_the_device_outlives_an_unplug(small, tmp_path):
     port = tmp_path / "port"
     with closing(Cable()) as first, closing(Cable()) as second:
         port.symlink_to(first.device_port)
         with device_process(port, tmp_path / "state"):
-            ictalink("flash", job.bundle, "--port", first.host_port)
+            flash(small, first.host_port)
             port.unlink()
             port.symlink_to(second.device_port)
             first.close()
-            assert status(second.host_port)["bundle_sha256"] == job.file.sha256
+            assert status(second.host_port)["bundle_sha256"] == small.sha256
 
 
 def test_the_name_of_an_unplugged_cable_leads_to_no_later_one():
@@ -83,10 +92,12 @@ def test_the_name_of_an_unplugged_cable_leads_to_no_later_one():
 
 
 @pytest.mark.skipif(not Path("/proc/self").is_dir(), reason="needs /proc")
-def test_the_device_loads_no_library_of_the_host(cable, device, job):
-    edf = open_signal_file(job.edf)
+def test_the_device_loads_no_library_of_the_host(cable, device, small, tmp_path):
+    channels = small.bundle.spec.front_end.channels
+    signals = dict.fromkeys(channels, np.zeros(256))
+    edf = open_signal_file(write_edf(tmp_path / "second.edf", signals))
     with connected(cable.host_port) as client:
-        client.flash(job.file.data)
+        client.flash(small.data)
         stream = SampleStream(client, edf.signal)
         stream.send(edf.read(0, 256))
         assert stream.finish()["windows"] == 1
@@ -96,19 +107,19 @@ def test_the_device_loads_no_library_of_the_host(cable, device, job):
 
 
 @pytest.fixture(scope="module")
-def program(job, tmp_path_factory):
+def program(small, tmp_path_factory):
     state = DeviceState(tmp_path_factory.mktemp("state"))
-    state.install(job.file)
+    state.install(small)
     with closing(Device(state, engine="litert", software="test")) as device:
         yield device
 
 
 @given(st.lists(st.builds(Frame, st.sampled_from([*Kind, 99]), st.integers(0, 1), payloads)))
-def test_no_frame_crashes_the_device_or_unloads_its_model(program, job, frames):
+def test_no_frame_crashes_the_device_or_unloads_its_model(program, small, frames):
     for frame in frames:
         assert bool(exchange(program, frame)) == (frame.kind < Kind.REPLY)
     (reply,) = program.answer(Frame(Kind.HELLO, 2))
-    assert json.loads(reply.payload)["bundle_sha256"] == job.file.sha256
+    assert json.loads(reply.payload)["bundle_sha256"] == small.sha256
 
 
 def test_another_protocol_version_is_answered_with_an_error(program):

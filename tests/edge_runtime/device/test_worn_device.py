@@ -32,7 +32,7 @@ def worn(folder, bundle, inputs, format="csv", alerts="", env=os.environ):
 
 
 class Source:
-    """Lines of noise on a new pty, 0.2 s of them each time the device's state is asked for."""
+    """Lines of noise on a new pty, 0.5 s of them each time the device's state is asked for."""
 
     def __init__(self, folder, inputs):
         self._pty, self.gains = Pty(), np.full(len(inputs), 20.0)
@@ -41,7 +41,7 @@ class Source:
 
     def until(self, device, condition):
         def reached():
-            rows = self._rng.normal(size=(50, len(self.gains))) * self.gains
+            rows = self._rng.normal(size=(125, len(self.gains))) * self.gains
             text = "".join(",".join(f"{value:.2f}" for value in row) + "\n" for row in rows)
             os.write(self._pty.master, text.encode())
             time.sleep(0.02)
@@ -162,14 +162,13 @@ def test_the_loop_from_a_seizure_on_a_cyton_to_a_better_model_on_the_device(
     real_data, browser, tmp_path
 ):
     data, held_out = real_data / "chbmit-excerpts", "chb01_03"
-    ictalink.train(
-        data, patient="chb01", channels="temporal", test_records=held_out, out=tmp_path / "1.ckpt"
-    )
+    options = {"patient": "chb01", "channels": "temporal", "test_records": held_out, "steps": 100}
+    ictalink.train(data, **options, out=tmp_path / "1.ckpt")
     ictalink.quantize(tmp_path / "1.ckpt", out=tmp_path / "1.ictal")
     electrodes = ["F7", "T7", "P7", "F8", "T8", "P8"]
     with worn(tmp_path, tmp_path / "1.ictal", electrodes, "cyton") as device:
         playing = "--format", "cyton", "--map", tmp_path / "map.toml", "--records", held_out
-        command("amplifier", data, *playing, "--speed", 20, "--symlink", tmp_path / "amplifier")
+        command("amplifier", data, *playing, "--speed", 50, "--symlink", tmp_path / "amplifier")
         until(lambda: "Sam: seizure alarm" in device.carer.titles)
         with browser.new_context(viewport={"width": 360, "height": 740}) as context:
             (phone := context.new_page()).goto(device.url)
@@ -182,7 +181,8 @@ def test_the_loop_from_a_seizure_on_a_cyton_to_a_better_model_on_the_device(
         (record,) = ictalink.inspect_data(tmp_path / "clinic")["records"]
         ((start_s, end_s),) = record["seizures"]
         assert 5 < start_s < 20 and end_s > 35 and record["duration_s"] >= 49
-        ictalink.train(tmp_path / "clinic", from_checkpoint=tmp_path / "1.ckpt", out=tmp_path / "2")
+        options = {"from_checkpoint": tmp_path / "1.ckpt", "steps": 20}
+        ictalink.train(tmp_path / "clinic", **options, out=tmp_path / "2")
         ictalink.quantize(tmp_path / "2", out=(better := Path(tmp_path, "2.ictal")))
         status = ictalink.flash(better, port=device.port)
     file = BundleFile.read(better)

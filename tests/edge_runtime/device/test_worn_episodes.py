@@ -26,6 +26,12 @@ SLOW_CLOCK = """
 import time
 time.time = lambda real=time.time: real() - 9 * 3600
 """
+# One child sends all of the story's messages, and an unplug, which passes in real time, is short.
+HURRIED = """
+from edge_runtime.wearing.alerts.apprise_process import AppriseProcess
+from edge_runtime.wearing.episodes import episode
+AppriseProcess.rest, episode._FADING_S = lambda self: None, 2
+"""
 
 
 @pytest.fixture
@@ -117,7 +123,8 @@ def test_nobody_is_told_what_is_not_so(browser, held, tmp_path, format):
     carer, head = held(Carer()), held(Head(tmp_path, format, "flat"))
     alerts = f'carers = ["{carer.ntfy_url}"]\nheartbeat = "{carer.ping_url}"\nheartbeat_s = 1\n'
     alerts += "repeat_s = 40\nnot_monitoring_s = 3600\n"
-    env, phone = without_child(tmp_path / "site", SLOW_CLOCK), held(browser.new_page(**PHONE))
+    env = without_child(tmp_path / "site", SLOW_CLOCK + HURRIED)
+    phone = held(browser.new_page(**PHONE))
     with running(tmp_path, format, alerts + "long_seizure_s = 90", env=env) as device:
         phone.goto(device.url)
         a_start_with_flat_inputs_is_never_green(device, phone, head, carer)

@@ -5,7 +5,7 @@ import secrets
 import select
 import subprocess
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 
 import numpy as np
 import pytest
@@ -26,6 +26,11 @@ from tests.rig import COMMAND, Pty, without_child, write_edf
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_devices")]
 ELECTRODES = ("T7", "P7", "O1")
 LENGTH_S, SEIZURES = 130, ((15, 30), (90, 105))
+# BrainFlow's playback waits for nobody, and at this speed would overrun a device that is held up.
+ROOMY_BUFFER = f"""
+from firmware_bridge.amplifiers import brainflow
+brainflow._BUFFER_S = {LENGTH_S}
+"""
 
 
 @pytest.fixture(scope="module")
@@ -58,18 +63,19 @@ def recorded_s(folder):
 @pytest.mark.parametrize("format", ["cyton", "csv", "brainflow", "lsl"])
 def test_every_format_and_the_recording_give_the_same_alarms(eeg, format, tmp_path):
     (microvolts, edf), port, settings = eeg, secrets.token_hex(4), {}
-    env = os.environ | {"LSLAPICFG": lsl_settings(tmp_path)}
-    play = "amplifier", edf, "--format", format, "--map", "map", "--speed", 50, "--seed", 1
+    env = without_child(tmp_path / "site", ROOMY_BUFFER) | {"LSLAPICFG": lsl_settings(tmp_path)}
+    play = "amplifier", edf, "--format", format, "--map", "map", "--speed", 100, "--seed", 1
     play += "--name" if format == "lsl" else "--symlink", port
     play += "--loss", 0.01, "--burst", 20, "--hum-uv", 144, "--offset-mv", 50
     if format == "brainflow":
         lossy = np.where(np.arange(len(microvolts))[:, None] % 2000 < 1980, microvolts, np.nan)
-        port, play, settings = "playback", ["--version"], write_playback(tmp_path / "e", lossy, 50)
+        port, settings = "playback", write_playback(tmp_path / "e", lossy, 100)
     inputs = (*ELECTRODES, "counter") if format == "csv" else ELECTRODES
     (tmp_path / "map").write_text(InputMap(250, inputs, settings).to_toml())
     wear = "device", "--state", "state", "--bundle", BUNDLE, "--record", "eeg", "--page", "off"
     wear += "--amplifier", port, "--amplifier-format", format, "--amplifier-map", "map"
-    with background(*play, cwd=tmp_path, env=env), background(*wear, cwd=tmp_path, env=env):
+    player = nullcontext() if format == "brainflow" else background(*play, cwd=tmp_path, env=env)
+    with player, background(*wear, cwd=tmp_path, env=env):
         until(lambda: recorded_s(tmp_path / "eeg") >= LENGTH_S - 2, 120)
     (path,) = edf_files(tmp_path / "eeg")
     file, expected = read(path), alarms_s(edf, tmp_path)
@@ -98,8 +104,8 @@ def test_a_real_cyton_is_monitored_for_as_long_as_it_is_worn(
                     select.select([pty.master], [], [], 0)[0] and b"b" in os.read(pty.master, 99)
                 )
             )
-            for first in range(0, len(packets), 125):
-                os.write(pty.master, b"".join(packets[first : first + 125]))
+            for first in range(0, len(packets), 250):
+                os.write(pty.master, b"".join(packets[first : first + 250]))
                 while select.select([pty.slave], [], [], 0)[0]:
                     time.sleep(0.002)
             until(lambda: recorded_s(tmp_path / "eeg") >= (len(packets) + lost) // 250)

@@ -64,7 +64,7 @@ class Head:
     """An amplifier on a pty, with what `signal` names on its inputs.
 
     That is "calm", "flat", "railed" (one of the two), "silent", or a "seizure" that BUNDLE finds.
-    It runs at 50 times real time in `play`, and else at 4, so little passes while a test waits.
+    It runs at 125 times real time in `play`, and else at 4, so little passes while a test waits.
     """
 
     def __init__(self, folder, format, signal="calm"):
@@ -92,7 +92,7 @@ class Head:
             with suppress(BlockingIOError):
                 waiting += self._board.answer(os.read(master, 4096))
             if not waiting:
-                time.sleep(0.01 if self.sent_s < self._hurry_until_s else 0.125)
+                time.sleep(0.004 if self.sent_s < self._hurry_until_s else 0.125)
                 if self.signal != "silent" and self._board.streams(1):
                     waiting = self._board.encode(self._half_a_second())
             elif select.select([], [master], [], 0.05)[1]:

@@ -72,7 +72,7 @@ def test_our_pipelines_decide_each_second_and_alike(tmp_path):
 @pytest.mark.slow
 def test_a_worn_device_is_measured_beside_a_bare_loop(tmp_path):
     bundle, file = "starter", tmp_path / "worn.json"
-    options = "--bundle", bundle, "--seconds", 2, "--power-w", 0.5, "--battery-wh", 18
+    options = "--bundle", bundle, "--seconds", 1, "--power-w", 0.5, "--battery-wh", 18
     printed = ictalink("bench", "--worn", *options, "--json", file).stdout
     worn = json.loads(file.read_text())["worn"]
     rows = {row["name"]: row for row in worn["rows"]}
