@@ -20,6 +20,7 @@ from ictalink_train.models.graph import layers
 from ictalink_train.models.graph.from_torch import from_torch
 from ictalink_train.models.graph.layers import planes_first, planes_last
 from ictalink_train.models.graph.network import Graph, readers
+from ictalink_train.models.graph.reading import LOGIT_RANGE
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # Brevitas warns of optional packages that we do not use.
@@ -30,7 +31,6 @@ with warnings.catch_warnings():
 # Weights are stored as int8, but stay within ±63. On x86 without VNNI, ONNX Runtime adds pairs of
 # products in 16 bits, and larger weights would saturate the sum.
 _WEIGHT_BITS = 7
-_LOGIT_RANGE = 8.0
 _INT8_FLOOR = -128
 _LARGEST_SUM = 2**29
 _RANGE_EXAMPLES_PER_CLASS = 128
@@ -127,7 +127,7 @@ class QuantizedGraph(nn.Module):
         elif isinstance(layer, layers.Concatenate):
             rounding = _rounding(128 * max(map(self._scale, node.inputs)))
         else:
-            rounding = _rounding(_LOGIT_RANGE if number == len(self.nodes) else _range(values))
+            rounding = _rounding(LOGIT_RANGE if number == len(self.nodes) else _range(values))
         self.zeros.append(zero)
         self.roundings.append(rounding)
 

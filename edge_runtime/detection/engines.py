@@ -1,8 +1,6 @@
 """The inference engines, behind one call: an int8 input in, the first int8 logit out."""
 
-import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,6 +12,7 @@ from numpy.typing import NDArray
 from edge_runtime.bundle.file import BundleFile
 from edge_runtime.detection.onnx_providers import CPU, onnx_providers, onnx_session
 from edge_runtime.system.extras import install_advice, require_extra
+from edge_runtime.system.silence import STDERR, silenced
 from firmware_bridge.errors import InputError
 
 Engine = Callable[[NDArray[np.int8]], int]
@@ -74,7 +73,7 @@ def load_engine(
 
 def tflite_interpreter(name: str, model: bytes) -> Any:
     module = import_module(f"{PACKAGES[name]}.interpreter")
-    with _no_native_stderr():  # Both packages use XNNPACK by default, and announce it.
+    with silenced(STDERR):  # Both packages use XNNPACK by default, and announce it.
         interpreter = module.Interpreter(model_content=model, num_threads=1)
         interpreter.allocate_tensors()
     return interpreter
@@ -96,15 +95,3 @@ def _tflite_engine(interpreter: Any) -> Engine:
 def _onnx_engine(session: Any) -> Engine:
     source, results = session.get_inputs()[0].name, [session.get_outputs()[0].name]
     return lambda tensor: int(session.run(results, {source: tensor[None]})[0].item(0))
-
-
-@contextmanager
-def _no_native_stderr() -> Iterator[None]:
-    saved, null = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(null, 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(null)

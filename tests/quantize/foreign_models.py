@@ -66,6 +66,24 @@ def tflite_like_keras(path, kind="int8", outputs=1, last="LOGISTIC"):
     return path
 
 
+def dilated_like_keras(path):
+    """The converter writes a dilated Conv1D so, and states each open batch axis as 1."""
+    file, none = _TfliteFile("float32"), (None, 0)
+    source = x = file.activation((1, SAMPLES, 2), *none)
+    blocks, half = file.integers([2]), SAMPLES // 2
+    x = file.add("SPACE_TO_BATCH_ND", [x, blocks, file.integers([[9, 1]])], (1, half + 5, 2), *none)
+    x = file.add("EXPAND_DIMS", [x, file.integers(1)], (1, 1, half + 5, 2), *none)
+    kernels = file.weights(KERNELS.transpose(0, 2, 1)[:, None], np.zeros(2), None)
+    sliding = {"strideH": 1, "strideW": 1, "padding": 1, "fusedActivationFunction": 1}
+    x = file.add("CONV_2D", [x, *kernels], (1, 1, half + 1, 2), *none, "Conv2D", **sliding)
+    x = file.add("RESHAPE", [x, file.integers([-1, half + 1, 2])], (1, half + 1, 2), *none)
+    x = file.add("BATCH_TO_SPACE_ND", [x, blocks, file.integers([[0, 2]])], (1, SAMPLES, 2), *none)
+    x = file.add("MEAN", [x, file.integers([1])], (1, 2), *none, "Reducer")
+    x = file.add("FULLY_CONNECTED", [x, *file.weights(*head(1), None)], (1, 1), *none)
+    path.write_bytes(file.finish(source, x))
+    return path
+
+
 class _TfliteFile:
     def __init__(self, kind):
         self.kind, self.graph = kind, schema.SubGraphT(tensors=[], operators=[])

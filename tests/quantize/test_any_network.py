@@ -1,8 +1,10 @@
 """A network of the supported layers gives its float outputs in int8, and any other is refused."""
 
+import io
 import warnings
 
 import numpy as np
+import onnx
 import pytest
 import torch
 from hypothesis import Phase, given, settings
@@ -15,6 +17,7 @@ from edge_runtime.bundle.file import to_int8
 from ictalink_quantize.layout import laid_out
 from ictalink_quantize.qat import QuantizedGraph
 from ictalink_train.fitting.loop import as_batch, seeded
+from ictalink_train.models.graph.from_onnx import from_onnx
 from ictalink_train.models.graph.from_torch import from_torch
 from tests.quantize.engines import stock_outputs
 
@@ -151,8 +154,15 @@ def test_a_random_network_agrees_with_its_float_self_in_both_engines(drawn):
         lambda: [nn.Conv1d(4, 4, 5, bias=False)],
         lambda: [nn.Conv1d(4, 4, 3), nn.MaxPool1d(3, 1), nn.ReLU()],
         lambda: [Apply(lambda x: x[..., 4:].transpose(1, 2)), nn.Linear(4, 4)],
+        lambda: [nn.Conv1d(4, 4, 5), Apply(torch.abs)],
+        lambda: [
+            Apply(lambda x: x.reshape(-1, 1, SAMPLES)),
+            *(nn.Conv1d(1, 2, 5), nn.ReLU(), nn.AvgPool1d(3, 2, 1, count_include_pad=False)),
+            Apply(lambda x: x - x.mean(-1, keepdim=True)),
+            Apply(lambda x: x.reshape(-1, 144)),
+        ],
     ],
-    ids=["depthwise", "no bias", "ReLU after pooling", "dense along time"],
+    ids=["depthwise", "no bias", "ReLU after pooling", "dense along time", "abs", "each channel"],
 )
 def test_layers_that_were_once_compiled_wrongly_or_not_at_all(layers):
     with seeded(0, threads=1):
@@ -179,10 +189,54 @@ def test_a_map_without_weights_keeps_its_bias():
         (lambda: Apply(lambda x: x.softmax(-1) * x), "follows a softmax"),
         (lambda: Apply(lambda x: x / x.amax(-1, True)), "divides.*Div"),
         (lambda: Apply(lambda x: torch.fft.rfft(x).real), "cannot export it: fft_rfft"),
+        (lambda: nn.AdaptiveAvgPool1d(7), "cannot export it: adaptive_avg_pool1d"),
         (lambda: Apply(lambda x: x * x.detach().max().item()), "differs by up to"),
     ],
 )
-def test_any_other_layer_is_refused_by_name_and_never_approximated(module, cause):
+def test_any_other_layer_is_refused_by_name_and_never_approximated(module, cause, capfd):
     with seeded(0, threads=1), pytest.raises(InputError, match=cause):
         network = nn.Sequential(nn.Flatten(1, 2), module(), nn.Flatten())
         from_torch(network, torch.randn(4, 1, CHANNELS, SAMPLES), "it")
+    assert not capfd.readouterr().out
+
+
+def read(network, features, seizure_output=None, **options):
+    """The network's ONNX file as a graph. It takes (batch, channels, samples)."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        example = (torch.tensor(features[:1, ..., 0]),)
+        torch.onnx.export(network.eval(), example, file := io.BytesIO(), dynamo=False, **options)
+    places = np.arange(CHANNELS * SAMPLES).reshape(1, CHANNELS, SAMPLES)
+    model = onnx.load_from_string(file.getvalue())
+    return from_onnx(model, features.shape[1:], places, seizure_output, "it")
+
+
+@pytest.mark.parametrize(
+    "gelu",
+    [
+        functional.gelu,
+        lambda x: 0.5 * x * (1 + torch.erf(x / 2**0.5)),
+        lambda x: x * (0.5 * (torch.erf(x * 0.5**0.5) + 1)),
+    ],
+)
+def test_a_gelu_that_an_old_opset_spells_out_is_one_layer(gelu):
+    with seeded(0, threads=1), torch.no_grad():
+        network = nn.Sequential(nn.Conv1d(4, 2, SAMPLES), Apply(gelu), nn.Flatten())
+        x = torch.randn(8, CHANNELS, SAMPLES, 1)
+        graph = read(network, x.numpy(), opset_version=13)
+        torch.testing.assert_close(graph(as_batch(x.numpy())), network(x[..., 0]))
+    kinds = [node.layer.kind for node in graph.nodes]
+    assert (kinds.count("curve"), kinds.count("weighted"), kinds.count("arithmetic")) == (1, 2, 0)
+
+
+def test_the_lead_of_a_sure_model_of_three_classes_is_rounded_as_finely_as_the_output():
+    with seeded(0, threads=1), torch.no_grad(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        network = nn.Sequential(nn.Flatten(), nn.Linear(CHANNELS * SAMPLES, 3))
+        nn.init.normal_(network[1].weight)
+        x = torch.randn(200, CHANNELS, SAMPLES, 1)
+        graph, logits = read(network, x.numpy(), 2), network(x)
+        leads = (logits[:, 2] - logits[:, :2].amax(1)).clamp(-8, 8)
+        torch.testing.assert_close(graph(as_batch(x.numpy()))[:, 0], leads, atol=1e-4, rtol=0)
+        integers = QuantizedGraph(graph, as_batch(x.numpy())).eval().integer_graph()
+    assert max(step.output.scale for step in integers.steps) < 1.01 * integers.output.scale

@@ -22,6 +22,7 @@ from tests.quantize.foreign_models import (
     FRONT_END,
     SAMPLES,
     Squeeze,
+    dilated_like_keras,
     onnx_from_torch,
     tflite_like_keras,
 )
@@ -73,6 +74,7 @@ SOFTMAX = partial(nn.Softmax, 1)
         (partial(onnx_from_torch, last=SOFTMAX, opset_version=11), 2, BOTH),
         (onnx_from_torch, 3, BOTH),
         (partial(tflite_like_keras, kind="float32", last="SOFTMAX"), 2, BOTH),
+        (lambda path, outputs: dilated_like_keras(path), 1, BOTH),
         (partial(tflite_like_keras, last=None), 2, ["model.tflite"]),
         (partial(tflite_like_keras, last="SOFTMAX"), 3, ["model.tflite"]),
         (partial(int8_onnx, form=QDQ, last=SOFTMAX), 3, ["model.onnx"]),
@@ -132,7 +134,7 @@ def junk(content):
         (onnx_from_torch, ("unit_uv = 100", ""), "Add unit_uv"),
         (onnx_from_torch, ("kind", 'output = "probability"\nkind'), "says that .* a probability"),
         (partial(onnx_from_torch, outputs=2), ("", ""), "set seizure_output"),
-        (partial(onnx_from_torch, last=nn.Softsign), ("", ""), "cannot run in int8.*Abs"),
+        (partial(onnx_from_torch, last=nn.Softplus), ("", ""), "cannot run in int8.*Softplus"),
     ],
 )
 def test_what_cannot_be_packed_is_refused_with_its_cause(pack, tmp_path, write, change, cause):

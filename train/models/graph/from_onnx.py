@@ -42,7 +42,7 @@ def from_onnx(
 
     def follow(graph: onnx.GraphProto) -> list[Any]:
         values.update({c.name: numpy_helper.to_array(c) for c in graph.initializer})
-        for node in graph.node:
+        for node in _with_whole_gelus(graph.node):
             with refusing(origin, f"{node.op_type} {node.name}"):
                 inputs = [values[name] for name in node.input]
                 if node.op_type == "If" and not isinstance(inputs[0], View):  # torch's squeeze.
@@ -56,6 +56,28 @@ def from_onnx(
     if not isinstance(output := follow(model.graph)[0], View):
         raise unsupported(origin, "the last", "it does not depend on the signal")
     return finished(draft, output, seizure_output)
+
+
+def _with_whole_gelus(nodes: Sequence[onnx.NodeProto]) -> list[onnx.NodeProto]:
+    """Before opset 20, a GELU is written as x (1 + erf(x / √2)) / 2, halved at any point.
+
+    Only the pattern is matched. Other constants show when the graph is compared with the file.
+    """
+    makers = {name: node for node in nodes for name in node.output}
+    changed: dict[str, onnx.NodeProto | None] = {}
+    for erf in (node for node in nodes if node.op_type == "Erf" and node.input[0] in makers):
+        chain, x = [erf], makers[erf.input[0]].input[0]
+        for kind in ("Add", "Mul", "Mul"):
+            found = [node for node in nodes if chain[-1].output[0] in node.input]
+            if [node.op_type for node in found] != [kind]:
+                break
+            chain += found
+            halved = any(x in makers[n].input for n in found[0].input if n in makers)
+            if len(chain) == 4 or (len(chain) == 3 and halved and x not in found[0].input):
+                changed |= dict.fromkeys(node.output[0] for node in chain)
+                changed[found[0].output[0]] = helper.make_node("Gelu", [x], found[0].output)
+                break
+    return [kept for node in nodes if (kept := changed.get(node.output[0], node)) is not None]
 
 
 def _outputs(
@@ -146,6 +168,8 @@ def _activation(
             raise Unsupported("its alpha is not 1")
         case "Elu" | "Gelu" | "HardSwish" | "Tanh":
             return draft.curve(view, _CURVES[kind])
+        case "Abs":
+            return draft.prelu(view, np.array(-1.0))
         case "Neg":
             return draft.affine(view, -1)
         case "Pow" if np.all(first == 2):

@@ -35,7 +35,8 @@ def from_tflite(
                 file.constant(n) if n >= 0 and file.is_constant(n) else values.get(n)
                 for n in operator.inputs
             ]
-            values[out] = _output(draft, name, inputs, operator.builtinOptions, file.shape(out))
+            shape = -1, *file.shape(out)[1:]  # An open first axis is stated as 1, whatever it is.
+            values[out] = _output(draft, name, inputs, operator.builtinOptions, shape)
     if not isinstance(output := values.get(file.outputs[0]), View):
         raise unsupported(origin, "the last", "it gives no real number that depends on the signal")
     return finished(draft, output, seizure_output)
@@ -94,7 +95,8 @@ def _layer(draft: Operations, name: str, view: View, constants: list[Any], optio
     first, second, *_ = constants
     match name:
         case "CONV_2D" | "DEPTHWISE_CONV_2D" | "MAX_POOL_2D" | "AVERAGE_POOL_2D":
-            image = view.transposed(0, 3, 1, 2)
+            # What a dilation has folded into the batch goes into the rows.
+            image = view.reshaped(1, -1, *view.shape[2:]).transposed(0, 3, 1, 2)
             return _sliding(draft, name, image, first, second, options).transposed(0, 2, 3, 1)
         case "FULLY_CONNECTED":
             rows = draft.dense(view.reshaped(1, -1, first.shape[1]), first)
@@ -104,6 +106,10 @@ def _layer(draft: Operations, name: str, view: View, constants: list[Any], optio
             return draft.reduce(view, first.ravel().tolist(), how)  # type: ignore[arg-type]
         case "PAD" | "PADV2" if first is not None and not second:
             return draft.pad(view, first)
+        case "SPACE_TO_BATCH_ND":
+            return _phases(draft.pad(view, np.pad(second, ((1, 1), (0, 0)))), first)
+        case "BATCH_TO_SPACE_ND":
+            return _interleaved(view, second)
         case "RELU" | "RELU6" | "RELU_N1_TO_1" | "RELU_0_TO_1":
             return draft.clamp(view, *_CLAMPS[name])
         case "LEAKY_RELU":
@@ -112,6 +118,8 @@ def _layer(draft: Operations, name: str, view: View, constants: list[Any], optio
             return draft.prelu(view, first)
         case "ELU" | "GELU" | "HARD_SWISH" | "TANH":
             return draft.curve(view, Curve(name.lower()))  # type: ignore[arg-type]
+        case "ABS":
+            return draft.prelu(view, np.array(-1.0))
         case "SQUARE":
             return draft.arithmetic("multiply", view, view)
         case "LOGISTIC":
@@ -119,6 +127,23 @@ def _layer(draft: Operations, name: str, view: View, constants: list[Any], optio
         case "SOFTMAX" | "LOG_SOFTMAX":
             return Squashed(view.tensor, view.places, "softmax", view.places)
     raise Unsupported("Ictalink has no int8 form of it")
+
+
+def _phases(view: View, blocks: Array) -> View:
+    """Keras dilates a convolution by running it on each phase of the last axis, as a batch."""
+    if (blocks[:-1] != 1).any():
+        raise Unsupported("it is dilated along the rows")
+    _, *rows, _, planes = view.shape
+    places = view.places.reshape(*rows, -1, blocks[-1], planes)
+    return replace(view, places=np.moveaxis(places, -2, 0))
+
+
+def _interleaved(view: View, crops: Array) -> View:
+    """The inverse of `_phases`."""
+    _, *rows, _, planes = view.shape
+    places = np.moveaxis(view.places, 0, -2).reshape(1, *rows, -1, planes)
+    kept = (slice(before, -after or None) for before, after in crops.tolist())
+    return replace(view, places=places[(slice(None), *kept)])
 
 
 def _sliding(

@@ -11,6 +11,7 @@ import onnx
 import torch
 from torch import nn
 
+from edge_runtime.system.silence import STDOUT, silenced
 from ictalink_train.models.graph.from_onnx import from_onnx
 from ictalink_train.models.graph.layers import planes_first
 from ictalink_train.models.graph.network import Graph
@@ -43,7 +44,7 @@ def from_torch(network: nn.Module, batch: torch.Tensor, origin: str) -> Graph:
 @contextmanager
 def _errors_named(origin: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), silenced(STDOUT):  # It prints a graph that fails.
             warnings.simplefilter("ignore")  # Of what tracing may get wrong, which we check.
             yield
     except Exception as error:  # The exporter runs the network's own code, too.

@@ -84,13 +84,13 @@ class Operations(Draft):
         inside = np.pad(np.ones(cube(view.places).shape[1:]), window.pads)
         cells = np.lib.stride_tricks.sliding_window_view(inside, window.size)
         shares = cells[:: window.stride[0], :: window.stride[1]].mean(axis=(2, 3))
-        return self.affine(result, 1 / shares.reshape(result.shape[2:]))
+        return self.affine(result, 1 / (shares if len(view.shape) == 4 else shares[0]))
 
     def reduce(self, view: View, axes: Sequence[int], how: Literal["max", "mean", "sum"]) -> View:
         """The axes stay, with a length of 1."""
         rank = len(view.shape)
         gone = {axis % rank for axis in axes if view.shape[axis] > 1}
-        reduced = {axis for n, axis in enumerate(cube_axes(rank), start=1) if n in gone}
+        reduced = {axis for n, axis in enumerate((1, *cube_axes(rank))) if n in gone}
         if len(reduced) == 3:
             return self.reduce(view.reshaped(1, 1, -1), [2], how).reshaped(*[1] * rank)
         order = self.order_of(view)

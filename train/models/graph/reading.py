@@ -16,7 +16,8 @@ from ictalink_train.models.graph.operations import Operations, Window
 from ictalink_train.models.graph.views import Array, Unsupported, View
 
 _TOLERANCE = 0.01  # Of a logit, and as a share of the logit's size.
-_SURE = 10  # Beyond this logit, a probability in float32 has too few digits to compare.
+LOGIT_RANGE = 8.0
+"""A bundle's logit ends here. Far beyond, a probability in float32 has few digits to compare."""
 
 
 @dataclass(frozen=True)
@@ -99,14 +100,17 @@ def finished(draft: Operations, output: View, seizure_output: int | None) -> Gra
             draft, draft.dense(classes, np.array([[1.0, -1]])[:, : len(rivals) + 1]).tensor
         )
     behind = draft.dense(classes, np.hstack([-np.ones((len(rivals), 1)), np.eye(len(rivals))]))
-    best = draft.max_pool(behind.reshaped(1, 1, -1), Window((1, len(rivals))))
-    return folded(draft, draft.dense(best.reshaped(1, 1), -np.ones((1, 1))).tensor)
+    # With a wider range than the output's, one step of rounding here would be several there.
+    limited = draft.clamp(draft.affine(behind, 1, LOGIT_RANGE), 0, 2 * LOGIT_RANGE)
+    best = draft.max_pool(limited.reshaped(1, 1, -1), Window((1, len(rivals))))
+    lead = draft.dense(best.reshaped(1, 1), -np.ones((1, 1)))
+    return folded(draft, draft.affine(lead, 1, LOGIT_RANGE).tensor)
 
 
 @torch.no_grad()
 def require_same(graph: Graph, batch: torch.Tensor, logits: torch.Tensor, origin: str) -> None:
     """Whatever a reader got wrong shows here, and not on a wearer."""
-    found, expected = (each.clamp(-_SURE, _SURE) for each in (graph(batch), logits))
+    found, expected = (each.clamp(-LOGIT_RANGE, LOGIT_RANGE) for each in (graph(batch), logits))
     if not torch.allclose(found, expected, rtol=_TOLERANCE, atol=_TOLERANCE):
         raise InputError(
             f"{origin} cannot be quantized: as a fixed graph its logit differs by up to "

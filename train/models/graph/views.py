@@ -66,6 +66,9 @@ class Draft:
         """The inverse of `tensor_of`, for a view of so many axes."""
         shape = self.shapes[tensor]
         places = np.arange(math.prod(shape)).reshape(shape).transpose(np.argsort(order))
+        if rank in (2, 3):
+            places = places.swapaxes(0, 1)
+            return View(tensor, places.reshape(places.shape[:rank]))
         return View(tensor, places.reshape(1, *(places.shape[n] for n in cube_axes(rank))))
 
     def order_of(self, view: View, planes: int | None = None) -> Order:
@@ -111,7 +114,12 @@ def cube_axes(rank: int) -> tuple[int, ...]:
 
 
 def cube(array: Array) -> Array:
-    """Without the batch, and with three axes."""
+    """Without the batch, and with three axes.
+
+    A network may fold its channels into the batch, to treat each alike. They become the rows.
+    """
+    if array.ndim in (2, 3):
+        return array.swapaxes(0, 1).reshape(array.shape[1], len(array), -1)
     if array.shape[:1] not in ((), (1,)):
         raise Unsupported("the batch is not its input's first axis")
     sizes = dict(zip(cube_axes(array.ndim), array.shape[1:], strict=True))
