@@ -6,14 +6,17 @@ from dataclasses import replace
 from importlib.util import find_spec
 
 import pytest
+import torch
 
 import ictalink
 from edge_runtime import InputError
 from edge_runtime.features.raw import Raw
 from ictalink_train.fitting.checkpoint import Checkpoint
 from ictalink_train.fitting.choices import ModelChoice, TrainingSettings
+from ictalink_train.fitting.loop import seeded
 from ictalink_train.models.custom import training
 from ictalink_train.models.custom.front_end_file import FrontEndFile
+from ictalink_train.models.graph.from_torch import from_torch
 from tests.conftest import absent
 from tests.rig import ROOT, write_patient
 
@@ -35,14 +38,32 @@ def Planar(n_chans, n_times, n_outputs):
     layers = nn.Conv2d(1, 4, (n_chans, 5)), nn.BatchNorm2d(4), nn.ELU(), nn.AdaptiveMaxPool2d(1)
     return nn.Sequential(*layers, nn.Flatten(), nn.Linear(4, n_outputs), nn.Sigmoid())
 
-def TwoClasses(n_chans, n_times, n_outputs):
-    return nn.Sequential(nn.Flatten(), nn.Linear(n_chans * n_times, 2))
+def ThreeClasses(n_chans, n_times, n_outputs):
+    return nn.Sequential(nn.Flatten(), nn.Linear(n_chans * n_times, 3))
 
 def NoArguments():
     return nn.Linear(1, 1)
 
 def Broken(n_chans, n_times, n_outputs):
     return 1 / 0
+
+class Gated(nn.Module):
+    def __init__(self, n_chans, n_times, n_outputs):
+        super().__init__()
+        self.gate, self.head = nn.Linear(n_times, 1), nn.Linear(n_times, n_outputs)
+
+    def logits(self, x):
+        return self.head(x[:, 0] * self.gate(x[:, 1]).sigmoid())
+
+    def forward(self, x):
+        return self.logits(x).sigmoid().clone()
+
+class TwoClasses(Gated):
+    def __init__(self, n_chans, n_times, n_outputs):
+        super().__init__(n_chans, n_times, 2)
+
+    def forward(self, x):
+        return self.logits(x).softmax(1)
 """
 
 
@@ -72,7 +93,7 @@ def test_other_peoples_networks_go_from_run_to_a_replay_of_real_seizures(real_da
         front_end=ROOT / "examples/front_end.toml",
         records="chb01_03",  # One record needs no validation folds, which is quicker.
         test_records="chb01_04,chb01_21,chb01_26",
-        steps=100,
+        steps=60,
         out="out",
     )
     assert (report["parity"]["windows_compared"], report["parity"]["windows_differing"]) == (77, 0)
@@ -103,6 +124,16 @@ def test_a_network_of_ones_own_is_evaluated_on_a_spectrum(folder):
     assert (report["events"]["detected"], report["windows"]["auroc"] > 0.95) == (2, True)
 
 
+@pytest.mark.parametrize("name", ["Gated", "TwoClasses"])
+def test_the_logit_is_that_of_the_networks_own_probability_and_a_gate_stays(folder, name):
+    model = ModelChoice.of(f"nets.py:{name}", None, TrainingSettings()).model()
+    with seeded(0, threads=1), torch.no_grad():
+        adapted, batch = model.build((2, 16, 1)).eval(), torch.randn(8, 1, 2, 16)
+        own = adapted.network(batch[:, 0])[:, -1:]
+        for network in (adapted, from_torch(adapted, batch, name)):
+            torch.testing.assert_close(network(batch).sigmoid(), own)
+
+
 def test_other_code_or_settings_make_other_folds_and_another_folder_does_not(folder):
     def key(path="nets.py", **settings):
         return ModelChoice.of(f"{path}:Planar", None, TrainingSettings(**settings)).key()
@@ -131,7 +162,7 @@ def test_an_lstm_is_refused_by_name_before_any_training(folder, caplog, command)
         ({"model": "nets.py:Net"}, "Choose from Recurrent, Planar"),
         ({"model": "nets.py:NoArguments"}, "must take these three arguments"),
         ({"model": "nets.py:Broken"}, r"nets.py, line 24\): ZeroDivisionError"),
-        ({"model": "nets.py:TwoClasses"}, r"an output of shape \(2, 2\)"),
+        ({"model": "nets.py:ThreeClasses"}, r"an output of shape \(2, 3\)"),
         ({"model": "zhou", "front_end": "raw.toml"}, "has a front end of its own"),
         ({"model": "nets.py:Planar", "preictal_s": 60}, "no preictal output"),
     ],

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import math
 import sys
 import sysconfig
 import traceback
@@ -69,26 +70,35 @@ def code_sha256(source: str, folder: Path) -> str:
 
 
 class _Adapter(nn.Module):
-    """Gives the network (batch, channels, samples), and takes one logit from it."""
+    """Gives the network (batch, channels, samples), and takes one logit from it.
+
+    Of two outputs, that is the second's lead over the first, as a softmax has it.
+    """
 
     def __init__(self, network: nn.Module, shape: Shape, name: str) -> None:
         super().__init__()
         self.network = network
         self._axis: int | None = None
-        probe = torch.zeros(2, shape[2], *shape[:2])
+        self._skipped: int | None = None
+        probe = torch.arange(2 * math.prod(shape)).sin().reshape(2, shape[2], *shape[:2])
         wanted = f"It must take (batch, {shape[0]}, {shape[1] * shape[2]}), and give (batch, 1)."
         with _errors_of(name, wanted), torch.no_grad():
             self.eval()
             self._find_input_form(probe)
-            if (given := self._run(probe).shape).numel() != len(probe):
-                raise ValueError(f"a batch of 2 gave an output of shape {tuple(given)}")
+            output = self._run(probe, squashings := _Squashings(None))
+            if not _has_one_or_two(output, probe):
+                raise ValueError(f"a batch of 2 gave an output of shape {tuple(output.shape)}")
+            self._skipped = squashings.maker_of(output)
 
     def forward(self, batch: torch.Tensor) -> torch.Tensor:
-        return self._run(batch).reshape(-1, 1)
+        outputs = self._run(batch, _Squashings(self._skipped)).reshape(batch.shape[0], -1)
+        if outputs.shape[1] == 1:
+            return outputs
+        return outputs @ outputs.new_tensor([[-1], [1]])
 
-    def _run(self, batch: torch.Tensor) -> torch.Tensor:
+    def _run(self, batch: torch.Tensor, squashings: "_Squashings") -> torch.Tensor:
         signal = planes_last(batch).flatten(2)
-        with _WithoutSquashing(len(batch)):
+        with squashings:
             output: torch.Tensor = self.network(
                 signal if self._axis is None else signal.unsqueeze(self._axis)
             )
@@ -99,25 +109,37 @@ class _Adapter(nn.Module):
         for axis in (None, 1, 3, 2):
             self._axis = axis
             with suppress(Exception):  # If no form fits, the plain one's error is shown.
-                if self._run(probe).numel() == len(probe):
+                if _has_one_or_two(self._run(probe, _Squashings(None)), probe):
                     return
         self._axis = None
 
 
-class _WithoutSquashing(TorchFunctionMode):
-    """Skips a sigmoid or softmax of the one output, since training needs the logit.
+def _has_one_or_two(output: torch.Tensor, batch: torch.Tensor) -> bool:
+    return output.numel() == len(batch) or output.numel() == 2 * len(output) == 2 * len(batch)
 
-    braindecode's models end in a log-softmax, which of a single output is always zero.
+
+class _Squashings(TorchFunctionMode):
+    """Counts the sigmoids and softmaxes of one call, and leaves out that with the number `skipped`.
+
+    Training needs the logit, and braindecode's log-softmax of a single output is always zero.
     """
 
-    def __init__(self, windows: int) -> None:
+    def __init__(self, skipped: int | None) -> None:
         super().__init__()
-        self._windows = windows
+        self._skipped = skipped
+        self._results: list[torch.Tensor] = []
+
+    def maker_of(self, output: torch.Tensor) -> int | None:
+        """The one that ends the network. Any other, such as a gate's, is a layer like the rest."""
+        ends = self._results and torch.isin(output, self._results[-1]).all()
+        return len(self._results) - 1 if ends else None
 
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        if getattr(func, "__name__", "") in _SQUASHING and args[0].numel() == self._windows:
-            return args[0]
-        return func(*args, **(kwargs or {}))
+        if getattr(func, "__name__", "") not in _SQUASHING:
+            return func(*args, **(kwargs or {}))
+        skips = len(self._results) == self._skipped
+        self._results.append(args[0] if skips else func(*args, **(kwargs or {})))
+        return self._results[-1]
 
 
 def _maker(source: str, folder: Path) -> Callable[..., object]:
