@@ -12,7 +12,7 @@ from edge_runtime.bundle.file import TOLERANCE_STEPS, Bundle
 from edge_runtime.detection.engines import choose_engine
 from ictalink_train.scoring.logits import int8_logits
 
-_NEAR_LOGITS = 0.5
+_NEAR_LOGITS, _NEAR_SPREADS = 0.5, 0.25
 
 
 def check_files(
@@ -72,12 +72,14 @@ def accuracy_lost(
 ) -> float:
     """The balanced accuracy that int8 costs, beyond what chance does to a few windows.
 
-    A window whose logit has hardly moved was on the threshold already, and does not count. Nor
-    does the first one lost of each class, since a test may have only twenty.
+    A window whose logit has hardly moved, also beside the spread of all, was on the threshold
+    already and does not count. Nor does the first one lost of each class, since a test may have
+    only twenty.
     """
     before, after = (logit(np.clip(p, 1e-3, 1 - 1e-3)) for p in (in_float, in_int8))
     right_before, right_after = ((p >= threshold) == labels for p in (in_float, in_int8))
-    lost = (right_before.astype(int) - right_after) * (np.abs(before - after) > _NEAR_LOGITS)
+    near = min(_NEAR_LOGITS, _NEAR_SPREADS * before.std()) if len(before) else 0
+    lost = (right_before.astype(int) - right_after) * (np.abs(before - after) > near)
     classes = [lost[labels == label] for label in np.unique(labels)]
     return float(np.mean([(own.sum() - (own.sum() > 0)) / len(own) for own in classes] or [0]))
 

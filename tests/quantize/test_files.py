@@ -20,6 +20,7 @@ from ictalink_train.fitting.checkpoint import Checkpoint
 from ictalink_train.fitting.examples import Examples
 from ictalink_train.fitting.loop import fit, predict, seeded
 from ictalink_train.models import MODELS, find_model
+from ictalink_train.models.contract import Style
 from tests.quantize.engines import stock_outputs
 from tests.rig import ROOT, ictalink
 
@@ -43,7 +44,8 @@ def runs_wholly_on_xnnpack(model):
     [(name, 5) for name in MODELS] + [*product(("compact", "zhou", "stft"), (1, 2, 11))],
 )
 def test_float_graph_and_stock_engines_agree_for_every_model(name, channels, tmp_path, monkeypatch):
-    monkeypatch.setattr(qat, "fit", lambda *given, **more: fit(*given, **{**more, "steps": 15}))
+    small = {"steps": 15, "style": Style(batch_size=8)}
+    monkeypatch.setattr(qat, "fit", lambda *given, **more: fit(*given, **(more | small)))
     checkpoint = Checkpoint.read(ROOT / "tests/released/2/compact.ckpt")
     rng, model = np.random.default_rng(0), find_model(name)
     front_end = model.front_end(tuple(map(str, range(channels))))
@@ -56,7 +58,7 @@ def test_float_graph_and_stock_engines_agree_for_every_model(name, channels, tmp
     scaling = examples.scaling()
     with seeded(0, threads=1):
         network = model.build(front_end.shape)
-        fit(network, examples, scaling, steps=40, learning_rate=2e-3, description="")
+        fit(network, examples, scaling, learning_rate=2e-3, description="", **small | {"steps": 40})
     spec = replace(checkpoint.spec, model=name, front_end=front_end, scaling=scaling)
     graph = quantize_aware_training(
         replace(checkpoint, spec=spec, network=network, examples=examples)
@@ -148,17 +150,23 @@ def test_only_windows_that_clearly_moved_count_as_a_loss_and_not_the_first():
     assert lost(0.1, 0.1, 0.1) == pytest.approx(2 / 20 / 2)
 
 
-def test_a_collapsed_model_fails_and_writes_no_bundle(checkpoint, tmp_path):
+def test_a_network_of_small_logits_cannot_hide_a_loss_in_small_moves():
+    labels = np.arange(40) < 20
+    in_float = np.where(labels, 0.54, 0.46)
+    assert accuracy_lost(labels, in_float, np.full(40, 0.48), 0.5) == pytest.approx(19 / 20 / 2)
+
+
+def test_a_collapsed_model_fails_and_writes_no_bundle(checkpoint, tmp_path, command_line):
     with torch.no_grad():
         checkpoint.network[-1].weight.zero_()
     (tmp_path / "m.ckpt").write_bytes(checkpoint.pack())
-    result = ictalink("quantize", tmp_path / "m.ckpt", "--out", tmp_path / "m.ictal", code=1)
+    result = command_line("quantize", tmp_path / "m.ckpt", "--out", tmp_path / "m.ictal", code=1)
     assert "collapsed to a constant" in result.stderr
     assert not (tmp_path / "m.ictal").exists()
 
 
-def test_quantize_prints_both_scores_and_makes_the_bundle_of_run(job, tmp_path):
-    result = ictalink("quantize", job.out / "model.ckpt", "--out", tmp_path / "m.ictal")
+def test_quantize_prints_both_scores_and_makes_the_bundle_of_run(job, tmp_path, command_line):
+    result = command_line("quantize", job.out / "model.ckpt", "--out", tmp_path / "m.ictal")
     assert "of the test records" in result.stdout
     for name in ("float", "int8"):
         assert f"AUROC {job.report['quantization'][name]['auroc']:.3f}" in result.stdout
