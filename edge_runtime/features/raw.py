@@ -59,9 +59,9 @@ class Raw:
         signal: NDArray[Any] = window
         if self.band_hz is not None or self.rate_hz != RATE_HZ:
             # In float64, so that machines that round differently still give the same samples.
-            spectrum = np.fft.rfft(window.astype(np.float64))[:, : len(self._response)]
-            length = self.window_samples // RATE_HZ * self.rate_hz
-            signal = np.fft.irfft(spectrum * self._response, length)
+            response, length = self._response, self.window_samples // RATE_HZ * self.rate_hz
+            spectrum = np.fft.rfft(window.astype(np.float64))[:, : len(response)] * response
+            signal = np.fft.irfft(spectrum, length, norm="forward")
         return signal[:, -self.columns :, None].astype(np.float32, order="C")
 
     @property
@@ -70,9 +70,10 @@ class Raw:
 
     @cached_property
     def _response(self) -> NDArray[np.complex128]:
+        """It holds the FFT's factor too, which saves the inverse a pass."""
         seconds, top_hz = self.window_samples // RATE_HZ, min(self.rate_hz, RATE_HZ) / 2
         hz = np.arange(math.floor(top_hz * seconds) + 1) / seconds
-        response = np.exp(-2j * np.pi * hz * self._delay_s) * self.rate_hz / RATE_HZ
+        response = np.exp(-2j * np.pi * hz * self._delay_s) / self.window_samples
         if self.rate_hz != RATE_HZ:
             falling = np.clip((hz / top_hz - _FLAT_TO) / (1 - _FLAT_TO), 0, 1)
             response *= (1 + np.cos(np.pi * falling)) / 2
