@@ -1,22 +1,21 @@
 """The main job on real EEG, against the project's targets."""
 
 import json
-import os
 
 import pytest
+from distributed import LocalCluster
 
-from ictalink import detect
+import ictalink
 from tests.eeg_forms import LOSSLESS, NEARLY, read_signals
-from tests.rig import ictalink
 
 pytestmark = pytest.mark.slow
 
-# Else glibc returns stft's 30 MB tensors to the kernel at each step, at 30% of the step's cost.
-KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**30), "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+# The slowest trainings must meet the targets in fewer steps than they have by default.
+SHORTER = {"zhou": {}, "stft": {"steps": 75, "batch_size": 16}}
 
 
-def run(out, *options):
-    ictalink("run", *options, "--out", out, env=os.environ | KEEP_MEMORY)
+def run(data, out, **options):
+    ictalink.run(data, out=out, **options)
     report = json.loads((out / "report.json").read_text())
     assert report["data"]["kind"] == "real"
     assert report["link"]["samples_received"] == report["link"]["samples_sent"]
@@ -28,13 +27,15 @@ def run(out, *options):
 def chb01(real_data, tmp_path_factory, request):
     """The folder and the report of a run."""
     out, held_out = tmp_path_factory.mktemp("chb01"), "chb01_04,chb01_21,chb01_26"
-    options = "--patient", "chb01", "--model", request.param, "--test-records", held_out
-    return out, run(out, real_data / "chbmit-excerpts", *options)
+    options = {"model": request.param, "test_records": held_out, **SHORTER[request.param]}
+    return out, run(real_data / "chbmit-excerpts", out, patient="chb01", **options)
 
 
 def test_a_held_out_record_gives_the_same_events_in_every_form(real_data, chb01, tmp_path):
     def events(path, rate=None):
-        detect(path, bundle=chb01[0] / "model.ictal", out=tmp_path / "events.tsv", rate=rate)
+        ictalink.detect(
+            path, bundle=chb01[0] / "model.ictal", out=tmp_path / "events.tsv", rate=rate
+        )
         rows = (tmp_path / "events.tsv").read_text().splitlines()[1:]
         return [row.split("\t")[:5] + row.split("\t")[6:] for row in rows]  # CSV has no date.
 
@@ -62,7 +63,7 @@ def test_chb01_excerpts(chb01):
 
 
 def test_bonn(real_data, tmp_path):
-    report = run(tmp_path, real_data / "bonn-bids", "--test-records", "run-07,run-08")
+    report = run(real_data / "bonn-bids", tmp_path, test_records="run-07,run-08")
     assert (report["events"]["detected"], report["events"]["seizures"]) == (8, 8)
     assert report["windows"]["count"] == 2264
     accuracy = report["windows"]["balanced_accuracy"]
@@ -70,20 +71,31 @@ def test_bonn(real_data, tmp_path):
     assert accuracy == pytest.approx(report["quantization"]["float"]["balanced_accuracy"], abs=0.01)
 
 
-def evaluate(out, *options):
-    ictalink("evaluate", *options, "--out", out)
-    return json.loads((out / "report.json").read_text())
+@pytest.fixture
+def evaluate(tmp_path):
+    """On a worker in this process, which has imported torch already."""
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    one = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "memory_limit": 0}
+    with LocalCluster(scheduler_kwargs={"dashboard": False}, **local, **one) as cluster:
+
+        def evaluate(data, **options):
+            ictalink.evaluate(data, out=tmp_path, scheduler=cluster.scheduler_address, **options)
+            return json.loads((tmp_path / "report.json").read_text())
+
+        yield evaluate
 
 
-def test_four_picked_channels_of_chb01_each_record_held_out(real_data, tmp_path):
-    report = evaluate(tmp_path, real_data / "chbmit-excerpts", "--patient=chb01", "--channels=4")
+def test_four_picked_channels_of_chb01_each_record_held_out(real_data, evaluate):
+    report = evaluate(real_data / "chbmit-excerpts", patient="chb01", channels="4")
     assert (report["events"]["detected"], report["windows"]["count"]) == (7, 258)
     assert {len(fold["channels"]) for fold in report["folds"]} == {4}
     assert report["windows"]["balanced_accuracy"] >= 0.90
 
 
-def test_bonn_each_run_held_out_and_scored_against_its_own_labels(real_data, tmp_path, szcore):
-    report = evaluate(tmp_path, real_data / "bonn-bids")
+def test_bonn_each_run_held_out_and_scored_against_its_own_labels(
+    real_data, tmp_path, evaluate, szcore
+):
+    report = evaluate(real_data / "bonn-bids", steps=100)
     assert report["events"]["seizures"] == 32
     assert report["events"]["detected"] >= 31 and report["events"]["false_alarms"] <= 2
     szcore(real_data / "bonn-bids", tmp_path / "events", report)
