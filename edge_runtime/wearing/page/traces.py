@@ -29,8 +29,9 @@ def traces(
     if count:
         with np.errstate(invalid="ignore"):
             groups = _without_hum(samples[-count * step :], rate_hz).reshape(count, step, -1)
-            means = sum(groups[:, index] for index in range(step)) / step
-        points = _level(np.asarray(means), round(rate_hz / step / 2))
+            known = np.isfinite(groups)
+            means = np.where(known, groups, 0).sum(axis=1) / known.sum(axis=1)
+        points = _level(means, round(rate_hz / step / 2))
     whole = np.rint(np.nan_to_num(points)).astype(np.int16).astype(object)
     whole[np.isnan(points)] = None
     return {
@@ -45,14 +46,15 @@ def traces(
 def _without_hum(samples: NDArray[np.float32], rate_hz: float) -> NDArray[np.float64]:
     """At 50 points a second, hum of 60 Hz would pass for a brain's rhythm of 10 Hz.
 
-    Each sample is averaged with one on either side, by weights that cancel that frequency.
+    Each sample is averaged with one on either side, by weights that cancel that frequency. The
+    few that lack such a neighbour become NaN, or their hum would be drawn as a spike.
     """
     signal = samples.astype(np.float64)
     for hz in (hz for hz in _MAINS_HZ if 2 * hz < rate_hz):
         lag = max(round(rate_hz / hz / 4), 1)
         middle = -2 * np.cos(2 * np.pi * hz * lag / rate_hz)
-        mixed = (signal[: -2 * lag] + middle * signal[lag:-lag] + signal[2 * lag :]) / (2 + middle)
-        np.copyto(signal[lag:-lag], mixed, where=np.isfinite(mixed))
+        padded = np.pad(signal, ((lag, lag), (0, 0)), constant_values=np.nan)
+        signal = (padded[: -2 * lag] + middle * signal + padded[2 * lag :]) / (2 + middle)
     return signal
 
 

@@ -198,10 +198,11 @@ def test_traces_keep_the_rhythm_and_the_gap_and_lose_offset_drift_and_hum():
 
 @pytest.mark.parametrize("rate_hz", [125, 200, 250, 256, 1000])
 @pytest.mark.parametrize("hum_hz", [50, 60])
-def test_hum_is_never_drawn_as_a_slow_rhythm(rate_hz, hum_hz):
+def test_hum_is_drawn_neither_as_a_slow_rhythm_nor_as_a_spike_at_an_edge(rate_hz, hum_hz):
     hum = 5e4 + 300 * np.sin(2 * np.pi * hum_hz * np.arange(10 * rate_hz)[:, None] / rate_hz)
+    hum[rate_hz + 3 : 2 * rate_hz] = np.nan
     (row,) = traces(("C3",), rate_hz, hum.astype(np.float32))["microvolts"]
-    assert np.abs(row[35:-35]).max() <= 1
+    assert set(row) == {0, None} and row.count(None) < 0.11 * len(row)
 
 
 @pytest.mark.parametrize(
