@@ -65,6 +65,12 @@ class TfliteModel:
         self, features: tuple[int, ...], places: Array, source: Int8Input, outputs: Outputs
     ) -> tuple[bytes, float]:
         file = TfliteFile(self._data)
+        # An open axis is stated as 1, whatever it is, and TFLite Micro believes what is stated.
+        self.run(np.zeros((1, *self.input_shape)))
+        for found in self._engine.get_tensor_details():
+            if found["index"] < len(file.tensors):
+                tensor = file.tensors[found["index"]]
+                tensor.shape, tensor.shapeSignature = found["shape"], None
         result, outputs = _before_squashing(file, self._result, outputs)
         own = file.operators[: file.operators.index(file.maker(result)) + 1]
         file.model.subgraphs[0].operators, file.model.signatureDefs = [], None

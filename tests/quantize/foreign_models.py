@@ -66,20 +66,20 @@ def tflite_like_keras(path, kind="int8", outputs=1, last="LOGISTIC"):
     return path
 
 
-def dilated_like_keras(path):
+def dilated_like_keras(path, kind="float32"):
     """The converter writes a dilated Conv1D so, and states each open batch axis as 1."""
-    file, none = _TfliteFile("float32"), (None, 0)
-    source = x = file.activation((1, SAMPLES, 2), *none)
-    blocks, half = file.integers([2]), SAMPLES // 2
-    x = file.add("SPACE_TO_BATCH_ND", [x, blocks, file.integers([[9, 1]])], (1, half + 5, 2), *none)
-    x = file.add("EXPAND_DIMS", [x, file.integers(1)], (1, 1, half + 5, 2), *none)
-    kernels = file.weights(KERNELS.transpose(0, 2, 1)[:, None], np.zeros(2), None)
+    file, half, signal, maps = _TfliteFile(kind), SAMPLES // 2, (0.02, -11), (0.008, -128)
+    source = x = file.activation((1, SAMPLES, 2), *signal)
+    blocks, pads, crops = map(file.integers, ([2], [[9, 1]], [[0, 2]]))
+    x = file.add("SPACE_TO_BATCH_ND", [x, blocks, pads], (1, half + 5, 2), *signal)
+    x = file.add("EXPAND_DIMS", [x, file.integers(1)], (1, 1, half + 5, 2), *signal)
+    kernels = file.weights(KERNELS.transpose(0, 2, 1)[:, None], np.zeros(2), 0.02)
     sliding = {"strideH": 1, "strideW": 1, "padding": 1, "fusedActivationFunction": 1}
-    x = file.add("CONV_2D", [x, *kernels], (1, 1, half + 1, 2), *none, "Conv2D", **sliding)
-    x = file.add("RESHAPE", [x, file.integers([-1, half + 1, 2])], (1, half + 1, 2), *none)
-    x = file.add("BATCH_TO_SPACE_ND", [x, blocks, file.integers([[0, 2]])], (1, SAMPLES, 2), *none)
-    x = file.add("MEAN", [x, file.integers([1])], (1, 2), *none, "Reducer")
-    x = file.add("FULLY_CONNECTED", [x, *file.weights(*head(1), None)], (1, 1), *none)
+    x = file.add("CONV_2D", [x, *kernels], (1, 1, half + 1, 2), *maps, "Conv2D", **sliding)
+    x = file.add("RESHAPE", [x, file.integers([-1, half + 1, 2])], (1, half + 1, 2), *maps)
+    x = file.add("BATCH_TO_SPACE_ND", [x, blocks, crops], (1, SAMPLES, 2), *maps)
+    x = file.add("MEAN", [x, file.integers([1])], (1, 2), 0.003, -128, "Reducer")
+    x = file.add("FULLY_CONNECTED", [x, *file.weights(*head(1), 0.003)], (1, 1), 0.05, 9)
     path.write_bytes(file.finish(source, x))
     return path
 

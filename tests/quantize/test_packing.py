@@ -120,6 +120,13 @@ def test_the_wrong_output_for_a_seizure_is_pointed_out(pack, tmp_path, caplog):
     assert "hardly tells these seizures from the background (AUROC 0.00)" in caplog.text
 
 
+def test_a_kept_file_states_the_shapes_that_it_really_has(pack, tmp_path):
+    pack(dilated_like_keras(tmp_path / "model", "int8"))
+    layers = {row["operator"]: row for row in ictalink.show(tmp_path / "m.ictal")["layers"]}
+    assert layers["CONV_2D"]["output_shape"] == [2, 1, SAMPLES // 2 + 1, 2]
+    assert layers["CONV_2D"]["operations"] == 20 * (SAMPLES + 2)
+
+
 def junk(content):
     return lambda path: path.write_bytes(content) and path
 

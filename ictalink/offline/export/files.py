@@ -108,3 +108,9 @@ def _show(description: Description, vectors: Vectors) -> None:
         *(len(vectors.alarms), vectors.alarms.sum()),
     )
     log.info("%s", description.tflite_micro)
+    if (description.tflite_micro.output_steps_differing or 0) > TOLERANCE_STEPS:
+        log.warning(
+            "TFLite Micro is further from the vectors than the %d steps that a port may be, so "
+            "this bundle's figures do not hold there. Score the port on recordings before any use.",
+            TOLERANCE_STEPS,
+        )

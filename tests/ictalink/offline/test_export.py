@@ -122,6 +122,16 @@ def test_a_port_with_a_mistake_fails(
     assert re.search(rf"FAIL \w*{stage}", capsys.readouterr().out)
 
 
+@pytest.mark.parametrize(("steps", "warned"), [(2, False), (3, True)])
+def test_a_network_that_tflite_micro_gets_wrong_is_warned_of(
+    wearer, tmp_path, monkeypatch, caplog, steps, warned
+):
+    figures = micro.Micro(arena_bytes=1000, output_steps_differing=steps)
+    monkeypatch.setattr("ictalink.offline.export.files.measure", lambda *_: figures)
+    ictalink.export(wearer.bundle, out=tmp_path)
+    assert ("figures do not hold there" in caplog.text) == warned
+
+
 def test_without_tflite_micro_the_arena_has_only_a_floor(wearer, tmp_path, no_micro):
     ictalink.export(wearer.bundle, out=tmp_path)
     figures = json.loads((tmp_path / "detector.json").read_text())["tflite_micro"]
