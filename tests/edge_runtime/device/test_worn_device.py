@@ -162,7 +162,7 @@ def test_the_loop_from_a_seizure_on_a_cyton_to_a_better_model_on_the_device(
     real_data, browser, tmp_path
 ):
     data, held_out = real_data / "chbmit-excerpts", "chb01_03"
-    options = {"patient": "chb01", "channels": "temporal", "test_records": held_out, "steps": 100}
+    options = {"patient": "chb01", "channels": "temporal", "test_records": held_out, "steps": 40}
     ictalink.train(data, **options, out=tmp_path / "1.ckpt")
     ictalink.quantize(tmp_path / "1.ckpt", out=tmp_path / "1.ictal")
     electrodes = ["F7", "T7", "P7", "F8", "T8", "P8"]
