@@ -14,7 +14,7 @@ from ictalink_train.data.signals.contents import Contents, Source, blocks
 _STEPS = 65532
 _MAX_LEVELS = 2**14
 _SLOTS = 2**15
-_ROWS_AT_ONCE = 2048
+_AT_ONCE = 2**18
 _REACH_UV = 16000
 _COARSE_UV = 2
 _ROUNDING_UV = 0.01
@@ -27,15 +27,14 @@ class _Narrowed:
     steps: tuple[float, ...]
 
     def read(self, columns: Sequence[int], start: int, stop: int) -> NDArray[np.int16]:
-        stored = self.source.read(columns, start, stop)
-        block = np.empty(stored.shape, np.int16)
+        block, step = np.empty((stop - start, len(columns)), np.int16), _AT_ONCE // len(columns)
         zeros, steps = np.take(self.zeros, columns), np.take(self.steps, columns)
-        # A few rows at a time stay in the processor's cache through all these steps.
-        for first in range(0, len(stored), _ROWS_AT_ONCE):
-            values = stored[first : first + _ROWS_AT_ONCE] - zeros
+        # A few rows at a time stay in the processor's cache, and need no fresh memory.
+        for first in range(start, stop, step):
+            values = self.source.read(columns, first, min(first + step, stop)) - zeros
             values /= steps
             np.rint(values, out=values).clip(-32767, 32767, out=values)
-            block[first : first + _ROWS_AT_ONCE] = values
+            block[first - start : first - start + step] = values
         return block
 
 
@@ -48,15 +47,17 @@ class _Levels:
         self._seen[0] = np.nan  # The slot of 0, which must not pass for seen.
 
     def add(self, row: NDArray[Any]) -> None:
-        if len(new := row[self._seen.take(self._slots(row)) != row]):
+        if len(new := row[self._seen.take(self._slots(row), mode="clip") != row]):
             self.values = _distinct(np.sort(np.append(self.values, new)))
             if not self._scale and len(self.values) > 1:
                 self._scale = 1 / max(np.diff(self.values).min(), 1e-30)
             self._seen[self._slots(new)] = new
 
     def _slots(self, values: NDArray[Any]) -> NDArray[np.int64]:
-        with np.errstate(invalid="ignore"):
-            return np.rint(values * self._scale).astype(np.int64) & (_SLOTS - 1)
+        """Adding so large a number rounds, and leaves the integer in the float's last bits."""
+        slots: NDArray[np.int64] = (values * self._scale + 1.5 * 2**52).view(np.int64)
+        slots &= _SLOTS - 1
+        return slots
 
 
 class ValueRanges:

@@ -15,7 +15,7 @@ from ictalink_train.data.signals.csv.layout import Layout, is_blank
 from ictalink_train.data.signals.csv.parsed import ParsedCopy
 from ictalink_train.data.signals.csv.plain import Values, clock_s, parse_plain
 
-_CHUNK_CHARACTERS = 2**21
+_CHUNK_CHARACTERS = 2**22
 _PADDING = str.maketrans("", "", ' "')
 _TOO_LONG = f"it has a line of over {MAX_LINE:,} characters"
 

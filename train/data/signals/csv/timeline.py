@@ -122,6 +122,8 @@ class _Fit:
 def _advances(counts: Values) -> Values:
     """How many samples on each row is from the last. An erratic counter tells nothing."""
     steps, span = np.diff(counts), np.ptp(counts) + 1
+    if span == 1:
+        return np.ones(len(steps))
     power = 2 ** math.ceil(math.log2(span))
     wrapped = steps % (power if span > 0.9 * power else span)
     usual = np.median(wrapped)
