@@ -133,6 +133,18 @@ def headset_noise(wearer: Recording) -> Disturbance:
     return lambda x, t: x + np.pad(noise, ((0, 0), (0, len(t))), mode="reflect")[:, : len(t)]
 
 
+def without_the_seizure(recording: Recording) -> Disturbance:
+    """A CHB-MIT record's background in its true order, which has no splice."""
+    ((start, end),) = recording.seizures
+    return lambda x, t: np.hstack([x[:, t >= end], x[:, t < start]])
+
+
+def control_text(trials: Sequence[Trial]) -> str:
+    hours = sum(len(trial.positive) for trial in trials) / 3600
+    alarmed = sum(bool(trial.alarms) for trial in trials)
+    return f"without their seizures, {alarmed} of {len(trials)} records alarm, in {hours:.2f} h"
+
+
 def seizure_text(trials: Sequence[Trial]) -> str:
     delays_s, early = [], 0
     for trial in trials:
@@ -160,6 +172,7 @@ def balanced_accuracy(trials: Sequence[Trial]) -> float:
 
 def measure_starter(folds: Sequence[Fold]) -> None:
     trials: dict[str, list[Trial]] = {name: [] for name in (*SETS, "with headset noise")}
+    controls = []
     for fold in folds:
         bundle, wearers = fold.starter(), fold.records[HEADSET]
         print(fold.folder.name, BundleFile.read(bundle).bundle.spec.rule)
@@ -168,23 +181,26 @@ def measure_starter(folds: Sequence[Fold]) -> None:
         for number, recording in enumerate(fold.records[CHBMIT]):
             noise = headset_noise(wearers[number % len(wearers)])
             trials["with headset noise"].append(decide(bundle, recording, noise))
+            controls.append(decide(bundle, recording, without_the_seizure(recording)))
     for name, part in trials.items():
         print(f"{name}: {(false_alarm_text if name in (HEADSET, CLINIC) else seizure_text)(part)}")
+    print(control_text(controls))
     for patient in sorted({trial.recording.patient for trial in trials[CHBMIT]}):
         print(patient, seizure_text([t for t in trials[CHBMIT] if t.recording.patient == patient]))
 
 
 def measure_personal(folds: Sequence[Fold]) -> None:
     """Each record is held out in turn. The first one's bundle also meets the seizure-free."""
-    patients, calm = [], []
+    patients, calm, controls = [], [], []
     for fold in folds:
         for patient, recordings in fold.patients.items():
             patients.append(own := [decide(fold.trained(r), r) for r in recordings])
+            controls += [decide(fold.trained(r), r, without_the_seizure(r)) for r in recordings]
             calm += (others := [decide(fold.trained(recordings[0]), r) for r in fold.calm])
             texts = seizure_text(own), f"{balanced_accuracy(own):.3f}", false_alarm_text(others)
             print(patient, *texts, sep="; ")
     trials = [trial for own in patients for trial in own]
-    print(f"personal: {seizure_text(trials)}; {false_alarm_text(calm)}")
+    print(f"personal: {seizure_text(trials)}; {false_alarm_text(calm)}; {control_text(controls)}")
     mean = statistics.mean(map(balanced_accuracy, patients))
     print(f"balanced accuracy {balanced_accuracy(trials):.3f}; as a mean of patients {mean:.3f}")
 

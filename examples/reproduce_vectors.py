@@ -189,7 +189,7 @@ def features_of(microvolts, front_end, window_samples):
         newest = range(len(frames) - front_end["context_s"], len(frames))
         context = [frames[max(second, 0)] for second in newest]
         if "means_s" in front_end:
-            means = [np.mean(context[-seconds:], axis=0) for seconds in front_end["means_s"]]
+            means = [np.mean(frames[-seconds:], axis=0) for seconds in front_end["means_s"]]
             context = [mean - longer for mean, longer in pairwise([*means, 0])]
         yield np.concatenate(context, axis=1)
 

@@ -27,7 +27,9 @@ class FrontEndSpec:
     """Features are the frames of the last `context_s` seconds side by side, the oldest first.
 
     With `means_s` they are summed up in a column for each: the mean of that many newest frames,
-    less the next column's mean. So a change stands apart from the level that it starts from.
+    less the next column's mean. So a change stands apart from the level that it starts from. Early
+    in a stream a mean is of the frames that there are. Copies of the first one would show in the
+    features for the whole context, and a network learns from them where in a record it is.
     """
 
     channels: tuple[str, ...]
@@ -58,17 +60,23 @@ class FrontEndSpec:
 
     def first_features(self, frame: NDArray[np.float32]) -> NDArray[np.float32]:
         """The features of a second without a past, whose own frame stands in for the others."""
-        return self.features(np.tile(frame, (1, self.context_s, 1)))
+        return self.features(np.tile(frame, (1, self.context_s, 1)), 1)
 
-    def features(self, frames: NDArray[Any]) -> NDArray[Any]:
-        """Of the context's frames side by side, as (..., rows, columns, planes)."""
-        return (self._weights @ frames).astype(frames.dtype) if self.means_s else frames
+    def features(self, frames: NDArray[Any], known_s: int | NDArray[np.intp]) -> NDArray[Any]:
+        """Of the context's frames side by side, as (..., rows, columns, planes).
+
+        The newest `known_s` of them are the stream's own, and the others stand in.
+        """
+        if not self.means_s:
+            return frames
+        return np.asarray(self._weights[known_s - 1] @ frames, frames.dtype)
 
     @cached_property
     def _weights(self) -> NDArray[np.float64]:
-        spans_s = np.array(self.means_s)[:, None]
-        means = (np.arange(self.context_s, 0, -1) <= spans_s) / spans_s
-        return np.asarray(-np.diff(means, axis=0, append=0))
+        """(seconds known, 1, columns, frames)"""
+        ages_s = np.arange(self.context_s, 0, -1)
+        spans_s = np.minimum.outer(ages_s[::-1], self.means_s)[:, None, :, None]
+        return np.asarray(-np.diff((ages_s <= spans_s) / spans_s, axis=2, append=0))
 
 
 @dataclass(frozen=True)
@@ -95,6 +103,7 @@ class FrontEnd:
     def __init__(self, spec: FrontEndSpec, source: SignalFormat) -> None:
         self._spec = spec
         self._newest: tuple[int, NDArray[np.float32]] | None = None
+        self._known_s = 0
         self._reach_s = spec.context_s if spec.means_s else 1
         self._resampler = None
         history = spec.transform.window_samples - RATE_HZ
@@ -126,7 +135,8 @@ class FrontEnd:
             return second, frame
         if self._newest is not None and second - self._newest[0] <= self._reach_s:
             frames = np.concatenate([self._newest[1][:, frame.shape[1] :], frame], axis=1)
+            self._known_s = min(self._known_s + 1, self._spec.context_s)
         else:
-            frames = np.tile(frame, (1, self._spec.context_s, 1))
+            frames, self._known_s = np.tile(frame, (1, self._spec.context_s, 1)), 1
         self._newest = second, frames
-        return second, self._spec.features(frames)
+        return second, self._spec.features(frames, self._known_s)

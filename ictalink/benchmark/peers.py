@@ -86,7 +86,7 @@ class ScipyRhythms:
         self._window = np.concatenate([self._window[:, RATE_HZ:], signal], axis=1)
         frame = self._spec.transform(self._window)
         self._frames = np.concatenate([self._frames[:, 1:], frame], axis=1)
-        return self._spec.features(self._frames)
+        return self._spec.features(self._frames, self._spec.context_s)
 
 
 class ScipyRaw:

@@ -43,7 +43,8 @@ class Features:
             context = seconds[start : start + size, None] + np.arange(1 - self.spec.context_s, 1)
             chosen = self.frames[np.maximum(context, 0)[:, None, :], np.array(self.rows)[:, None]]
             side_by_side = np.asarray(chosen).reshape(*chosen.shape[:2], -1, chosen.shape[-1])
-            features[start : start + size] = self.spec.features(side_by_side)
+            known_s = np.sum(context >= 0, axis=1)
+            features[start : start + size] = self.spec.features(side_by_side, known_s)
         return features
 
     def batches(self) -> Iterator[NDArray[np.float16]]:

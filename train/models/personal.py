@@ -1,8 +1,8 @@
 """The starter's network, and the personal one that begins from it. See docs/detector/starter.md.
 
-Both begin with one layer that every channel shares. The starter then takes each unit's strongest
-channel, since it cannot know where a stranger's seizures show. A personal model weighs every unit
-of every channel, and so learns just that.
+Both begin with one layer that every channel shares. The starter has a second one, and then takes
+each unit's strongest channel, since it cannot know where a stranger's seizures show. A personal
+model weighs every unit of every channel, and so learns just that.
 """
 
 from dataclasses import replace
@@ -13,8 +13,8 @@ from edge_runtime.features.rhythms import Rhythms
 from ictalink_train.models.augmentation import RhythmAugmentation
 from ictalink_train.models.contract import Model, Recipe, Shape, Style
 
-_MEANS_S = 1, 5, 16
-_UNITS, _HIDDEN = 64, 32
+_MEANS_S = 1, 4, 10, 32
+_UNITS, _PATTERNS, _HIDDEN = 64, 48, 32
 
 
 def _shared_layer(shape: Shape) -> list[nn.Module]:
@@ -30,10 +30,12 @@ def build(shape: Shape) -> nn.Sequential:
 def build_starter(shape: Shape) -> nn.Sequential:
     return nn.Sequential(
         *_shared_layer(shape),
+        nn.Conv2d(_UNITS, _PATTERNS, 1),
+        nn.ReLU(),
         nn.MaxPool2d((shape[0], 1)),
         nn.Flatten(),
         nn.Dropout(0.2),
-        nn.Linear(_UNITS, _HIDDEN),
+        nn.Linear(_PATTERNS, _HIDDEN),
         nn.ReLU(),
         nn.Linear(_HIDDEN, 1),
     )

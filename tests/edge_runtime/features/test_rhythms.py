@@ -65,6 +65,14 @@ def test_each_column_is_a_mean_less_the_next_whatever_the_blocks(cuts):
     assert np.allclose(features[0][:, :2], 0, atol=1e-6)
 
 
+def test_a_young_streams_means_are_of_the_seconds_that_it_has():
+    spec = FrontEndSpec(CHANNELS, RHYTHMS, filters=Filters())
+    frames = np.concatenate([f for _, f in FrontEnd(spec, SOURCE).push(EEG.T[: 3 * 256])], axis=1)
+    *_, (_, features) = FrontEnd(SPEC, SOURCE).push(EEG.T[: 3 * 256])
+    mean = frames.mean(axis=1)
+    assert np.allclose(features, np.stack([frames[:, -1] - mean, 0 * mean, mean], 1), atol=1e-5)
+
+
 @pytest.mark.parametrize(
     ("transform", "means_s"),
     [(RHYTHMS, (0, 16)), (RHYTHMS, (5, 1)), (RHYTHMS, (1, 17)), (Fft(32, 1), (1, 16))],

@@ -5,6 +5,7 @@ Each is (channels × instants), in units of the size of the EEG that it is added
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import lfilter
 from scipy.signal.windows import tukey
 
 from ictalink_train.simulation.scalp import RATE_HZ, Signal, drift, noise
@@ -37,6 +38,14 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 def _loose_electrode(rng: Generator) -> Signal:
     pulses = _pulses(rng, _instants(rng, 3, 30), log_uniform(rng, 1, 8))
     return np.outer(rng.choice(_ELECTRODES, p=_LOOSENING), pulses * log_uniform(rng, 1.5, 10))
+
+
+def _lost_contact(rng: Generator) -> Signal:
+    """The headset is pushed about, and some of its electrodes jump at no steady pace."""
+    instants = _instants(rng, 4, 40)
+    moved = rng.permutation(len(_ELECTRODES))[: rng.integers(1, len(_ELECTRODES) + 1)]
+    jumps = [_jumps(rng, instants) * rng.lognormal(0, 0.7) for _ in moved]
+    return np.asarray(_ELECTRODES[moved].T @ jumps * log_uniform(rng, 2, 40))
 
 
 def _flutter(rng: Generator) -> Signal:
@@ -81,7 +90,7 @@ def _slowing(rng: Generator) -> Signal:
 
 
 _BRIEF = _flutter, _clench, _movement
-_KINDS = *_BRIEF, _loose_electrode, _eye_movements, _alpha, _slowing
+_KINDS = *_BRIEF, _loose_electrode, _lost_contact, _lost_contact, _eye_movements, _alpha, _slowing
 
 
 def _instants(rng: Generator, shortest_s: float, longest_s: float) -> int:
@@ -90,6 +99,14 @@ def _instants(rng: Generator, shortest_s: float, longest_s: float) -> int:
 
 def _noises(rng: Generator, instants: int, low_hz: float, high_hz: float) -> Signal:
     return np.array([noise(rng, instants, low_hz, high_hz) for _ in range(_CHANNELS)])
+
+
+def _jumps(rng: Generator, instants: int) -> Signal:
+    """Steps of very unequal height that fade, on a hiss that comes and goes."""
+    steps = rng.standard_t(3, instants) * (rng.random(instants) < log_uniform(rng, 1, 12) / RATE_HZ)
+    fading = lfilter([1], [1, -np.exp(-1 / RATE_HZ / log_uniform(rng, 0.03, 0.6))], steps)
+    hiss = noise(rng, instants, 1, log_uniform(rng, 4, 40), slope=0.7) * rng.uniform(0, 0.4)
+    return np.asarray(fading + hiss * np.exp(drift(rng, instants, 0.7)))
 
 
 def _pulses(rng: Generator, instants: int, rate_hz: float) -> Signal:

@@ -1,7 +1,7 @@
 """Build a starter from seizures and from people without any. docs/detector/starter.md says why."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +27,7 @@ from ictalink_train.fitting.loop import as_batch, optimise, predict, seeded
 from ictalink_train.fitting.network import Fitted, NetworkTrainer
 from ictalink_train.fitting.splits import deal, with_channels
 from ictalink_train.fitting.starter.generator import ExampleGenerator
-from ictalink_train.fitting.starter.variants import Excerpt, Kind, excerpts_of, variant
+from ictalink_train.fitting.starter.variants import Excerpt, Kind, excerpts_of, variants
 from ictalink_train.models import STARTER
 from ictalink_train.models.augmentation import RhythmAugmentation, amplified
 from ictalink_train.models.personal import STARTER_MODEL
@@ -40,17 +40,24 @@ CHANNELS = PRESETS["temporal"]
 _FRONT_END = STARTER_MODEL.front_end(CHANNELS)
 
 _FOLDS = 4
-_VARIANTS = {True: 8, False: 3}  # By whether the excerpt has a seizure.
-_BATCH = {Kind.SEIZURE: 96, Kind.BEFORE: 128, Kind.ORDINARY: 48}
-_STEPS, _LEARNING_RATE, _WEIGHT_DECAY = 500, 5e-3, 1.0
-_AUGMENT = RhythmAugmentation(gain=0.9, noise=0.4)
+_VARIANTS = {True: 10, False: 3}  # By whether the excerpt has a seizure.
+# Other pairs of channels show the same seizures and backgrounds as another person's might look.
+_OTHER_CHAINS = (
+    ("FP1-F7", "F7-T7", "FP2-F8", "F8-T8"),
+    ("T7-P7", "P7-O1", "T8-P8", "P8-O2"),
+    ("F3-C3", "C3-P3", "F4-C4", "C4-P4"),
+)
+_OTHER_VARIANTS = {True: 2, False: 1}
+_BATCH = {Kind.SEIZURE: 96, Kind.BEFORE: 96, Kind.ORDINARY: 96}
+_STEPS, _LEARNING_RATE, _WEIGHT_DECAY = 500, 5e-3, 0.5
+_AUGMENT = RhythmAugmentation(gain=0.9, noise=0.25)
 # Children's EEG is several times larger than the seizure-free adults', which must not give it away.
 _LOUDER = 1.5
 # A labelled seizure does not always reach these channels. Such seconds cannot be learnt.
 _UNSEEN_SHARE = 0.1
 
 _RULE = AlarmRule(threshold=0.5, votes=2, span=2, hold_s=5, smoothing_s=5)
-_FALSE_ALARMS_PER_DAY, _EARLY_SHARE = 5, 0.1
+_FALSE_ALARMS_PER_DAY, _EARLY_SHARE = 5, 0.05
 _THRESHOLDS = np.arange(50, 100) / 100
 _SUMMARISED = {Kind.SEIZURE: 4000, Kind.ORDINARY: 12000}
 
@@ -74,7 +81,7 @@ class _Windows:
 
 
 def open_people(datasets: Sequence[Dataset], held_out: Sequence[str]) -> list[Recording]:
-    """A person is left out of every folder, under each of their names."""
+    """With all their channels. A person is left out of every folder, under each of their names."""
     found = [recording for dataset in datasets for recording in dataset.usable()]
     people = set()
     for name in held_out:
@@ -84,24 +91,23 @@ def open_people(datasets: Sequence[Dataset], held_out: Sequence[str]) -> list[Re
             raise InputError(f"there is no {name} to hold out.\nChoose from {patients}.")
         people |= own
     kept = [recording for recording in found if recording.person not in people]
-    fitting = with_channels(kept, CHANNELS)
-    if lacking := [r.name for r in kept if not with_channels([r], CHANNELS)]:
+    fitting = [recording for recording in kept if with_channels([recording], CHANNELS)]
+    if lacking := [recording.name for recording in kept if recording not in fitting]:
         log.warning("left out, without the temporal channels: %s", listing(lacking))
     return fitting
 
 
 def build_starter(recordings: Sequence[Recording], store: FeatureStore, seed: int) -> Checkpoint:
     """The alarm rule is set on people who are held out in turn. The result holds no example."""
-    folds = deal(recordings, [recording.person for recording in recordings], _FOLDS)
+    dealt = deal(recordings, [recording.person for recording in recordings], _FOLDS)
+    folds = [[recordings[i] for i in rows] for rows in dealt]
     rng = np.random.default_rng(seed)
-    excerpts = [[e for i in fold for e in excerpts_of(recordings[i], CHANNELS)] for fold in folds]
-    _require_every_kind(excerpts)
-    windows = _windows_of(excerpts, rng)
+    windows = _windows_of(folds, rng)
     trainer = NetworkTrainer(STARTER_MODEL, _FRONT_END, store, seed)
     predictions = []
     for number, fold in enumerate(folds):
         fitted = _fit(windows, seed, f"fold {number + 1} of {len(folds)}", without=number)
-        predictions += trainer.predict(fitted, [recordings[i] for i in fold])
+        predictions += trainer.predict(fitted, with_channels(fold, CHANNELS))
     rule = _lowest_safe_rule(predictions)
     log.info("Alarm rule: %s.", rule)
     fitted = _fit(windows, seed, "final model")
@@ -132,22 +138,40 @@ def _require_every_kind(folds: Sequence[Sequence[Excerpt]]) -> None:
         )
 
 
-def _windows_of(folds: Sequence[Sequence[Excerpt]], rng: np.random.Generator) -> _Windows:
+def _excerpts(recordings: Sequence[Recording], channels: Sequence[str]) -> list[Excerpt]:
+    return [e for r in with_channels(recordings, channels) for e in excerpts_of(r, channels)]
+
+
+def _with_variants(
+    rng: np.random.Generator, recordings: Sequence[Recording], temporal: Sequence[Excerpt]
+) -> Iterator[Excerpt]:
+    """Of one fold: its `temporal` excerpts, their variants, and variants of the other chains."""
+    for excerpt in temporal:
+        yield excerpt
+        yield from variants(rng, excerpt, temporal, _VARIANTS[excerpt.has_seizure])
+    ordinary = [excerpt for excerpt in temporal if not excerpt.has_seizure]
+    for chain in _OTHER_CHAINS:
+        excerpts = _excerpts(recordings, chain)
+        others = [excerpt for excerpt in excerpts if excerpt.has_seizure] + ordinary
+        for excerpt in excerpts:
+            yield from variants(rng, excerpt, others, _OTHER_VARIANTS[excerpt.has_seizure])
+
+
+def _windows_of(folds: Sequence[Sequence[Recording]], rng: np.random.Generator) -> _Windows:
+    temporal = [_excerpts(fold, CHANNELS) for fold in folds]
+    _require_every_kind(temporal)
     features, kinds, weights, numbers, people = [], [], [], [], []
-    with progress_bar("variants", sum(map(len, folds)), "excerpt") as bar:
+    with progress_bar("variants", len(folds), "fold") as bar:
         for number, fold in enumerate(folds):
-            for excerpt in fold:
-                count = _VARIANTS[excerpt.has_seizure]
-                copies = [variant(rng, excerpt, fold, artefacts=n % 2 == 0) for n in range(count)]
-                for copy in (excerpt, *copies):
-                    used = np.flatnonzero(copy.kinds)
-                    features.append(_features_of(copy).at(used))
-                    kinds.append(own := copy.kinds[used])
-                    # A long seizure tells more than a short one, but not in proportion.
-                    weights.append(np.where(own == Kind.ORDINARY, 1, np.bincount(own)[own] ** -0.5))
-                    numbers += [number] * len(used)
-                    people += [excerpt.person] * len(used)
-                bar.update()
+            for copy in _with_variants(rng, fold, temporal[number]):
+                used = np.flatnonzero(copy.kinds)
+                features.append(_features_of(copy).at(used))
+                kinds.append(own := copy.kinds[used])
+                # A long seizure tells more than a short one, but not in proportion.
+                weights.append(np.where(own == Kind.ORDINARY, 1, np.bincount(own)[own] ** -0.5))
+                numbers += [number] * len(used)
+                people += [copy.person] * len(used)
+            bar.update()
     kind, weight = np.concatenate(kinds), np.concatenate(weights)
     # The same goes for a person with many seizures.
     groups = np.unique(people, return_inverse=True)[1] * len(Kind) + kind

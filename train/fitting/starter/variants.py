@@ -17,13 +17,14 @@ from ictalink_train.data.records import Recording
 from ictalink_train.fitting.starter.artefacts import add_artefacts, log_uniform
 from ictalink_train.simulation.scalp import Signal
 
-_BEFORE_S, _LONGEST_S, _SHORTEST_S = 120, 600, 5
+_AROUND_S, _LONGEST_S, _SHORTEST_S = 120, 600, 5
+_PAST_S, _PAST_PIECES = 45, 5
 _UNSURE_S = 3  # So soon after an onset, most of the context is still background.
 _PACES = 20  # A copy lasts a whole number of twentieths of its original.
 
 
 class Kind(IntEnum):
-    """Of a second. What follows a seizure is unused: it often looks like one."""
+    """Of a second. What follows a seizure is unused there: the seizure is still in view."""
 
     UNUSED = 0
     SEIZURE = 1
@@ -39,6 +40,8 @@ class Excerpt:
     person: str
     signal: Signal
     kinds: NDArray[np.int8]
+    after: Signal | None = None
+    """The background that follows its seizure."""
 
     @property
     def has_seizure(self) -> bool:
@@ -57,21 +60,46 @@ def excerpts_of(recording: Recording, channels: Sequence[str]) -> Iterator[Excer
     """Each seizure with the two minutes before it, or the first ten minutes if it has none."""
     seizures = recording.seizures
     kinds = np.full(recording.seconds, Kind.BEFORE if seizures else Kind.ORDINARY, np.int8)
-    kinds[recording.windows_in((start - 1, end + _BEFORE_S) for start, end in seizures)] = 0
+    kinds[recording.windows_in((start - 1, end + _AROUND_S) for start, end in seizures)] = 0
     kinds[recording.windows_in((start + _UNSURE_S, end) for start, end in seizures)] = Kind.SEIZURE
     kinds[~recording.usable_windows()] = Kind.UNUSED
-    spans_s = [(max(int(start) - _BEFORE_S, 0), int(end)) for start, end in seizures]
+    spans_s = [(max(int(start) - _AROUND_S, 0), int(end)) for start, end in seizures]
     for start_s, end_s in spans_s or [(0, recording.seconds)]:
-        end_s = min(end_s, start_s + _LONGEST_S, recording.seconds)
-        if end_s - start_s >= _SHORTEST_S:
-            signal = _read(recording, channels, start_s, end_s)
-            yield _whole_seconds(Excerpt(recording.person, signal, kinds[start_s:end_s]))
+        stop_s = min(end_s, start_s + _LONGEST_S, recording.seconds)
+        if stop_s - start_s >= _SHORTEST_S:
+            signal = _read(recording, channels, start_s, stop_s)
+            after = _background_from(recording, channels, end_s + _UNSURE_S)
+            yield _whole_seconds(Excerpt(recording.person, signal, kinds[start_s:stop_s], after))
+
+
+def variants(
+    rng: Generator, excerpt: Excerpt, others: Sequence[Excerpt], count: int
+) -> Iterator[Excerpt]:
+    """`others` lend their background. Their people must be held out whenever this one is."""
+    for number in range(count):
+        longer = excerpt.has_seizure and rng.random() < 0.5
+        source = with_longer_past(rng, excerpt, others) if longer else excerpt
+        yield variant(rng, source, others, artefacts=number % 2 == 0)
+
+
+def with_longer_past(rng: Generator, excerpt: Excerpt, others: Sequence[Excerpt]) -> Excerpt:
+    """Put more of the person's background before a seizure's.
+
+    Where records begin just before their seizures, a network otherwise learns that a patient's
+    EEG is calm only while its stream is young.
+    """
+    own = [e for e in others if e.person == excerpt.person and e.has_seizure and e is not excerpt]
+    pieces = [piece for e in own for piece in (e.background, e.after)]
+    chosen = [pieces[n] for n in rng.permutation(len(pieces))[: rng.integers(_PAST_PIECES + 1)]]
+    parts = [part for part in (*chosen, excerpt.after) if part is not None]
+    past = np.hstack([excerpt.signal[:, :0], *parts])[:, -_PAST_S * RATE_HZ :]
+    kinds = np.full(past.shape[1] // RATE_HZ, Kind.BEFORE, np.int8)
+    return Excerpt(excerpt.person, np.hstack([past, excerpt.signal]), np.r_[kinds, excerpt.kinds])
 
 
 def variant(
     rng: Generator, excerpt: Excerpt, others: Sequence[Excerpt], *, artefacts: bool
 ) -> Excerpt:
-    """`others` lend their background. Their people must be held out whenever this one is."""
     copy = _at_another_pace(rng, excerpt)
     signal = copy.signal * rng.lognormal(0, 0.15, (len(copy.signal), 1)).astype(np.float32)
     if not excerpt.has_seizure and rng.random() < 0.3:
@@ -89,6 +117,14 @@ def variant(
     late = excerpt.has_seizure and rng.random() < 1 / 3
     start_s = int(rng.uniform(0, 0.6) * len(copy.kinds)) if late else 0
     return Excerpt(excerpt.person, signal[:, start_s * RATE_HZ :], copy.kinds[start_s:])
+
+
+def _background_from(recording: Recording, channels: Sequence[str], start_s: int) -> Signal | None:
+    calm = (recording.usable_windows() & ~recording.window_labels())[start_s:][:_PAST_S]
+    if not (seconds := int(np.argmin(np.r_[calm, False]))):
+        return None
+    signal = _read(recording, channels, start_s, start_s + seconds)
+    return signal[:, : signal.shape[1] // RATE_HZ * RATE_HZ]
 
 
 def _read(recording: Recording, channels: Sequence[str], start_s: int, end_s: int) -> Signal:

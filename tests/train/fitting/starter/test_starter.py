@@ -16,7 +16,7 @@ from ictalink_train.data.dataset import Dataset
 from ictalink_train.fitting.checkpoint import CHECKPOINT, Checkpoint
 from ictalink_train.fitting.loop import predict
 from ictalink_train.fitting.starter import building
-from ictalink_train.fitting.starter.variants import Kind, excerpts_of, variant
+from ictalink_train.fitting.starter.variants import Kind, excerpts_of, variant, with_longer_past
 from ictalink_train.models.personal import STARTER_MODEL
 from tests.rig import ROOT
 
@@ -131,6 +131,26 @@ def test_a_variant_keeps_its_labels_on_its_seizure(real_data):
         assert np.sum(sizes[copy.kinds == Kind.BEFORE] > 100) <= 1
 
 
+def test_a_longer_past_is_the_same_persons_background_and_no_seizure(real_data):
+    def marked(excerpt, background):
+        levels = np.repeat(np.where(excerpt.kinds == Kind.SEIZURE, 1000, background), 256)
+        signal = np.tile(levels, (4, 1))
+        return replace(excerpt, signal=signal, after=np.full_like(excerpt.after, background))
+
+    recordings = Dataset.find(real_data / "chbmit-seizures/chb11").usable()
+    own = [marked(e, 1) for r in recordings for e in excerpts_of(r, TEMPORAL)]
+    stranger = marked(replace(own[0], person="other"), 2)
+    ((_, end_s),) = recordings[0].seizures
+    assert own[0].after.shape[1] == (recordings[0].seconds - end_s - 3) * 256
+    for seed in range(10):
+        copy = with_longer_past(np.random.default_rng(seed), own[0], [*own, stranger])
+        added_s = len(copy.kinds) - len(own[0].kinds)
+        assert added_s > 0 and copy.signal.shape[1] == len(copy.kinds) * 256
+        assert np.array_equal(copy.kinds[added_s:], own[0].kinds)
+        assert (copy.kinds[:added_s] == Kind.BEFORE).all()
+        assert (copy.signal[:, : added_s * 256] == 1).all()
+
+
 def test_a_person_is_held_out_under_every_name_and_a_stranger_is_refused(real_data):
     datasets = [Dataset.find(real_data / name) for name in ("chbmit-seizures", "chbmit-excerpts")]
     patients = {r.patient for r in building.open_people(datasets, ["CHB21"])}
@@ -151,6 +171,7 @@ def test_one_command_builds_a_starter_that_finds_a_strangers_seizures(
 ):
     monkeypatch.setattr(building, "_STEPS", 40)
     monkeypatch.setattr(building, "_VARIANTS", {True: 1, False: 1})
+    monkeypatch.setattr(building, "_OTHER_CHAINS", building._OTHER_CHAINS[:1])
     monkeypatch.setattr(building, "_SUMMARISED", {Kind.SEIZURE: 400, Kind.ORDINARY: 1200})
     folders = [
         real_data / "chbmit-seizures" / name for name in ("chb02", "chb11", "chb19", "chb09")
