@@ -11,6 +11,7 @@ from edge_runtime.system.locks import LOCK, Lock, may_be_held, remove_abandoned_
 from firmware_bridge.errors import InputError
 
 _TRIES, _PAUSE_S = 4, 0.05  # Another command holds a lock for a moment to see whether it is free.
+_MOST_REMOVALS = 100
 _MOST_NAME_BYTES = 200
 
 
@@ -78,8 +79,7 @@ def _lock(path: Path, lock_path: Path, flag: str) -> Lock | None:
     """None where no file can be made. The command explains that better."""
     for tries_left in reversed(range(_TRIES)):
         try:
-            make_folder(lock_path.parent)
-            return Lock(lock_path)
+            return _lock_in_new_folder(lock_path)
         except BlockingIOError:
             if not tries_left:
                 raise InputError(
@@ -87,11 +87,18 @@ def _lock(path: Path, lock_path: Path, flag: str) -> Lock | None:
                     f"Wait until it has ended, or choose another {flag}."
                 ) from None
             time.sleep(_PAUSE_S)
-        except FileNotFoundError:  # Another command has just removed the empty folder.
-            continue
         except OSError:
             break
     return None
+
+
+def _lock_in_new_folder(lock_path: Path) -> Lock:
+    """A command that ends removes its empty folder, even between two steps of making it anew."""
+    for _ in range(_MOST_REMOVALS):
+        with suppress(FileNotFoundError, FileExistsError):
+            make_folder(lock_path.parent)
+            return Lock(lock_path)
+    raise NotADirectoryError(lock_path.parent)
 
 
 def _holder(lock_path: Path) -> str:

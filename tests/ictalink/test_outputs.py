@@ -11,7 +11,7 @@ import pytest
 
 import ictalink
 from edge_runtime.system.files import new_draft, require_writable
-from edge_runtime.system.locks import LOCK, scratch_folder
+from edge_runtime.system.locks import LOCK, may_be_held, scratch_folder
 from ictalink import InputError
 from ictalink.declaration import COMMANDS
 from ictalink.outputs import claim_file, claim_folder, share_folder
@@ -165,6 +165,21 @@ def test_an_output_that_is_no_file_needs_no_folder_that_may_be_written(monkeypat
     require_writable(Path(os.devnull))
     with pytest.raises(InputError, match="/dev is read-only"):
         require_writable(Path("/dev/events.tsv"))
+
+
+@pytest.mark.parametrize("error", [FileExistsError, FileNotFoundError])
+def test_a_folder_that_others_keep_removing_is_still_locked(tmp_path, monkeypatch, error):
+    """mkdir gives either, by the step at which the folder goes."""
+    errors = [error] * 10
+
+    def make(folder):
+        if errors:
+            raise errors.pop()
+        folder.mkdir()
+
+    monkeypatch.setattr("ictalink.outputs.make_folder", make)
+    with claim_folder(tmp_path / "out", "--out"):
+        assert may_be_held(tmp_path / "out" / LOCK)
 
 
 RIVAL = """
