@@ -78,8 +78,19 @@ class RhythmAugmentation:
     """The spread of the log gain, which all channels share."""
     noise: float
     """In units of each feature's own spread."""
+    past_share: float = 0
+    """The longest mean goes up to this much of the way to another window's background, and then
+    to the window's own shorter mean. A patient's few seizures each have only one past."""
 
     def __call__(self, features: Batch, background: Batch, rng: np.random.Generator) -> Batch:
+        if self.past_share:
+            others = background[rng.integers(len(background), size=len(features))]
+            own, other = (part[:, :, -2:].sum(axis=2) for part in (features, others))
+            longest, features = features[:, :, -1], features.copy()
+            for target in (other, own):
+                shares = rng.random((len(features), 1, 1), np.float32) ** 2 * self.past_share
+                longest = longest + shares * (target - longest)
+            features[:, :, -2], features[:, :, -1] = own - longest, longest
         # Even noise is drawn several times faster than normal noise, and does as well.
         noise = rng.random(features.shape, np.float32) - np.float32(0.5)
         noise *= np.float32(self.noise * 12**0.5) * features[:, 0].std(axis=0)

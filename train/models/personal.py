@@ -41,6 +41,14 @@ def build_starter(shape: Shape) -> nn.Sequential:
     )
 
 
+_STYLE = Style(
+    batch_size=128,
+    seizure_share=0.4,
+    weight_decay=0.3,
+    label_smoothing=0,
+    augment=RhythmAugmentation(gain=0.2, noise=0.25),
+)
+
 MODEL = Model(
     transform=Rhythms(),
     context_s=_MEANS_S[-1],
@@ -53,12 +61,8 @@ MODEL = Model(
         max_steps=1000,
         qat_steps=40,
         threads=1,
-        style=Style(
-            batch_size=128,
-            seizure_share=0.4,
-            weight_decay=0.3,
-            label_smoothing=0,
-            augment=RhythmAugmentation(gain=0.2, noise=0.25),
+        style=replace(
+            _STYLE, weight_decay=1, augment=RhythmAugmentation(gain=0.2, noise=0.25, past_share=0.8)
         ),
         mining_from_s=4 * 3600,
         # A lower one would let ordinary EEG back in, which the patient's own minutes cannot show.
@@ -67,6 +71,8 @@ MODEL = Model(
 )
 
 STARTER_MODEL = replace(
-    MODEL, build=build_starter, recipe=replace(MODEL.recipe, learning_rate=1e-3, qat_steps=100)
+    MODEL,
+    build=build_starter,
+    recipe=replace(MODEL.recipe, learning_rate=1e-3, qat_steps=100, style=_STYLE),
 )
 """Its recipe is for fine-tuning and quantizing. fitting/starter/building.py makes one."""

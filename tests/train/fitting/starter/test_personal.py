@@ -16,6 +16,7 @@ from ictalink_train.fitting.loop import predict
 from ictalink_train.fitting.splits import Split, make_split, open_background, with_background
 from ictalink_train.fitting.starter.personal import choose_model, read_starter, starting_point
 from ictalink_train.models import find_model
+from ictalink_train.models.augmentation import RhythmAugmentation
 from tests.rig import ROOT
 
 TEMPORAL = PRESETS["temporal"]
@@ -60,6 +61,17 @@ def test_the_starters_knowledge_fits_any_number_of_channels(count):
     ordinary = start.examples[0]
     assert ordinary.features.shape[1:] == front_end.shape and not ordinary.labels.any()
     assert predict(start.network, start.scaling, ordinary.features[:3]).shape == (3,)
+
+
+def test_anpast_share_moves_the_longest_mean_alone():
+    def means(features):
+        return np.cumsum(features[:, :, ::-1], axis=2)[:, :, ::-1]
+
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(16, 4, 4, 52)).astype(np.float32)
+    changed = RhythmAugmentation(gain=0, noise=0, past_share=1)(features, features, rng)
+    moved = np.abs(means(changed) - means(features)).max(axis=(0, 1, 3))
+    assert moved[:-1].max() < 1e-5 and moved[-1] > 1
 
 
 @pytest.mark.slow
