@@ -36,6 +36,7 @@ HEADSET, CLINIC = "no-seizures-headset", "no-seizures-clinic"
 SETS = CHBMIT, SIENA, HEADSET, CLINIC
 FOLDS = 4
 MERGED_S = 90
+CALM_S = 10  # After which a worn device calls a seizure ended.
 
 DISTURBANCES: dict[str, Disturbance] = {
     "offset of +100 mV": lambda x, t: x + 1e5,
@@ -155,6 +156,14 @@ def seizure_text(trials: Sequence[Trial]) -> str:
     return f"{len(delays_s)} of {len(trials)} found, {early} early, median delay {delay}"
 
 
+def lost_early(trial: Trial) -> bool:
+    """Whether an alarm in the seizure is followed by calm while the label still runs."""
+    ((start, end),) = trial.recording.seizures
+    following = [*(a for a, _ in trial.alarms[1:]), end]
+    pauses = zip(trial.alarms, following, strict=False)
+    return any(b > start and min(resumed, end) - b >= CALM_S for (_, b), resumed in pauses)
+
+
 def false_alarm_text(trials: Sequence[Trial]) -> str:
     count = sum(
         number == 0 or start - trial.alarms[number - 1][1] >= MERGED_S
@@ -185,6 +194,7 @@ def measure_starter(folds: Sequence[Fold]) -> None:
     for name, part in trials.items():
         print(f"{name}: {(false_alarm_text if name in (HEADSET, CLINIC) else seizure_text)(part)}")
     print(control_text(controls))
+    print(sum(map(lost_early, trials[CHBMIT])), "seizures are lost before their end")
     for patient in sorted({trial.recording.patient for trial in trials[CHBMIT]}):
         print(patient, seizure_text([t for t in trials[CHBMIT] if t.recording.patient == patient]))
 
