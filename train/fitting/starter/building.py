@@ -56,7 +56,8 @@ _LOUDER = 1.5
 # A labelled seizure does not always reach these channels. Such seconds cannot be learnt.
 _UNSEEN_SHARE = 0.1
 
-_RULE = AlarmRule(threshold=0.5, votes=2, span=2, hold_s=5, smoothing_s=5)
+# A seizure often pauses or changes, and a shorter hold would call many of them ended too soon.
+_RULE = AlarmRule(threshold=0.5, votes=2, span=2, hold_s=15, smoothing_s=5)
 _FALSE_ALARMS_PER_DAY, _EARLY_SHARE = 5, 0.05
 _THRESHOLDS = np.arange(50, 100) / 100
 _SUMMARISED = {Kind.SEIZURE: 4000, Kind.ORDINARY: 12000}
