@@ -20,6 +20,7 @@ from edge_runtime.system.formats import optional, stored
 from firmware_bridge.protocol.messages import SignalFormat
 
 _MAX_CONTEXT_S = 600
+_MOST_MEANS = 8  # Each takes a table of the context squared.
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class FrontEndSpec:
         if not 1 <= self.context_s <= _MAX_CONTEXT_S:
             raise ValueError(f"its context of {self.context_s} s is out of range")
         fits = list(self.means_s) == [s for s in range(1, self.context_s + 1) if s in self.means_s]
+        if len(self.means_s) > _MOST_MEANS:
+            raise ValueError(f"it has over {_MOST_MEANS} means")
         if self.means_s and not (fits and self.transform.columns == 1):
             raise ValueError(f"its means over {self.means_s!r:.40} s do not fit its context")
 

@@ -82,6 +82,11 @@ def test_means_that_do_not_fit_are_refused(transform, means_s):
         FrontEndSpec(CHANNELS, transform, 16, means_s=means_s)
 
 
+def test_so_many_means_that_their_tables_would_fill_a_board_are_refused():
+    with pytest.raises(ValueError, match="over 8 means"):
+        FrontEndSpec(CHANNELS, RHYTHMS, 600, means_s=tuple(range(1, 601)))
+
+
 @pytest.mark.parametrize(("gap_s", "remembers"), [(2, True), (15, True), (16, False)])
 def test_the_means_reach_across_a_gap_that_is_shorter_than_they_are(gap_s, remembers):
     front_end = FrontEnd(SPEC, SOURCE)
