@@ -90,6 +90,7 @@ def _slowing(rng: Generator) -> Signal:
 
 
 _BRIEF = _flutter, _clench, _movement
+# Lost contact is drawn twice as often: it causes the worst false alarms of a headset.
 _KINDS = *_BRIEF, _loose_electrode, _lost_contact, _lost_contact, _eye_movements, _alpha, _slowing
 
 

@@ -92,8 +92,13 @@ def open_people(datasets: Sequence[Dataset], held_out: Sequence[str]) -> list[Re
             raise InputError(f"there is no {name} to hold out.\nChoose from {patients}.")
         people |= own
     kept = [recording for recording in found if recording.person not in people]
-    fitting = [recording for recording in kept if with_channels([recording], CHANNELS)]
-    if lacking := [recording.name for recording in kept if recording not in fitting]:
+    fitting, lacking = [], []
+    for recording in kept:
+        if with_channels([recording], CHANNELS):
+            fitting.append(recording)
+        else:
+            lacking.append(recording.name)
+    if lacking:
         log.warning("left out, without the temporal channels: %s", listing(lacking))
     return fitting
 
